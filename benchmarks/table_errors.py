@@ -6,14 +6,14 @@ import numpy as np
 from table_setup import city, field_maker, observations_of, panel_for, table, with_error
 
 import bicliquert as bq
-from bicliquert.analysis.average import Exposed, average_effects
-from bicliquert.analysis.exact import merged_findings, schedule_for
-from bicliquert.analysis.merging import MergingRule
-from bicliquert.analysis.remarks import FEW_NEIGHBOURHOODS
-from bicliquert.analysis.saturations import SaturationPanel
-from bicliquert.analysis.within import TableOptions, findings_within
 from bicliquert.designs.recorded import SaturationArms
+from bicliquert.estimation.average import Exposed, average_effects
+from bicliquert.experiments.exact import merged_findings, schedule_for
+from bicliquert.experiments.remarks import FEW_NEIGHBOURHOODS
+from bicliquert.experiments.saturations import SaturationPanel
+from bicliquert.inference.all_rows import TableOptions, findings_within
 from bicliquert.inference.linear import Regressors
+from bicliquert.inference.merging import MergingRule
 
 COORDS = city()
 N, FIELD = len(COORDS), field_maker(COORDS)

@@ -6,9 +6,9 @@ import numpy as np
 from table_setup import city, field_maker, observations_of, panel_for, table, with_error
 
 import bicliquert as bq
-from bicliquert.analysis.exact import merged_findings, schedule_for
-from bicliquert.analysis.merging import MergingRule
-from bicliquert.analysis.within import TableOptions, findings_within
+from bicliquert.experiments.exact import merged_findings, schedule_for
+from bicliquert.inference.all_rows import TableOptions, findings_within
+from bicliquert.inference.merging import MergingRule
 
 ASSIGNMENTS, EACH = 30, 30  # Simulated assignments, and outcomes of each kind under each
 COORDS = city()

@@ -7,8 +7,8 @@ import pandas as pd
 from report import header, row
 
 import bicliquert as bq
-from bicliquert.analysis.contrasts import list_contrasts
-from bicliquert.analysis.within import Observations, Sample
+from bicliquert.experiments.contrasts import list_contrasts
+from bicliquert.inference.all_rows import Observations, Sample
 from bicliquert.inference.linear import Regressors
 
 

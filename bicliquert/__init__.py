@@ -11,7 +11,6 @@ __all__ = ['Experiment', 'Bernoulli', 'Complete', 'TwoStage', 'Saturation', 'Lis
 # %% ../nbs/api.ipynb #4ce86ff3
 from importlib import metadata as _metadata
 
-from bicliquert.analysis.experiment import Experiment
 from bicliquert.bicliques.bimax import maximal_bicliques
 from bicliquert.bicliques.decompositions import decompose
 from bicliquert.bicliques.graph import NullExposureGraph
@@ -21,6 +20,7 @@ from bicliquert.core.examples import simulated_city
 from bicliquert.designs.any_design import Listed, Sampler
 from bicliquert.designs.one_stage import Bernoulli, Complete
 from bicliquert.designs.two_stage import Saturation, TwoStage
+from bicliquert.experiments.experiment import Experiment
 from bicliquert.exposures.doses import Dose
 from bicliquert.exposures.hypotheses import Contrast, Equivalence
 from bicliquert.exposures.interference import NoInterference

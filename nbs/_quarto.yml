@@ -115,38 +115,45 @@ website:
           - inference/diagnostics.ipynb
           - inference/radii.ipynb
           - inference/seeds.ipynb
-      - section: Analysis
-        href: analysis/index.ipynb
+          - inference/merging.ipynb
+          - inference/adjustment.ipynb
+          - inference/adaptive.ipynb
+          - inference/all_rows.ipynb
+      - section: Estimation
+        href: estimation/index.ipynb
         contents:
-          - analysis/experiment.ipynb
-          - analysis/analyze.ipynb
-          - analysis/table.ipynb
-          - analysis/layout.ipynb
-          - analysis/printing.ipynb
-          - analysis/typesetting.ipynb
-          - analysis/records.ipynb
-          - analysis/merging.ipynb
-          - analysis/family.ipynb
-          - analysis/adaptive.ipynb
-          - analysis/average.ipynb
-          - analysis/exact.ipynb
-          - analysis/contrasts.ipynb
-          - analysis/saturations.ipynb
-          - analysis/variables.ipynb
-          - analysis/panels.ipynb
-          - analysis/within.ipynb
-          - analysis/nearness.ipynb
-          - analysis/overlap.ipynb
-          - analysis/remarks.ipynb
-          - analysis/declaration.ipynb
-          - analysis/columns.ipynb
-          - analysis/arms.ipynb
-          - analysis/designs.ipynb
-          - analysis/units.ipynb
-          - analysis/repeats.ipynb
-          - analysis/eligibility.ipynb
-          - analysis/matrices.ipynb
-          - analysis/redraws.ipynb
+          - estimation/average.ipynb
+          - estimation/nearness.ipynb
+          - estimation/overlap.ipynb
+          - estimation/expected.ipynb
+      - section: Tables
+        href: tables/index.ipynb
+        contents:
+          - tables/table.ipynb
+          - tables/layout.ipynb
+          - tables/printing.ipynb
+          - tables/typesetting.ipynb
+          - tables/records.ipynb
+      - section: Experiments
+        href: experiments/index.ipynb
+        contents:
+          - experiments/experiment.ipynb
+          - experiments/analyze.ipynb
+          - experiments/exact.ipynb
+          - experiments/contrasts.ipynb
+          - experiments/saturations.ipynb
+          - experiments/variables.ipynb
+          - experiments/panels.ipynb
+          - experiments/remarks.ipynb
+          - experiments/declaration.ipynb
+          - experiments/columns.ipynb
+          - experiments/arms.ipynb
+          - experiments/designs.ipynb
+          - experiments/units.ipynb
+          - experiments/repeats.ipynb
+          - experiments/eligibility.ipynb
+          - experiments/matrices.ipynb
+          - experiments/redraws.ipynb
       - section: Planning
         href: planning/index.ipynb
         contents:

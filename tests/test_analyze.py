@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 import bicliquert as bq
-from bicliquert.analysis import exact, merging, panels
-from bicliquert.analysis.nearness import overlap_of
 from bicliquert.designs.design import randomization_of
 from bicliquert.designs.recorded import RecordedSaturation, counts_are_fixed
+from bicliquert.estimation.nearness import overlap_of
+from bicliquert.experiments import exact, panels
+from bicliquert.inference import merging
 
 N = 300
 CITY = pd.DataFrame(bq.simulated_city(N, rng=0), columns=["east", "north"])

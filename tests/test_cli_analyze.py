@@ -15,13 +15,13 @@ import tqdm
 
 import bicliquert as bq
 from bicliquert import cli
-from bicliquert.analysis import exact
-from bicliquert.analysis.analyze import ContrastRows
-from bicliquert.analysis.layout import example_rows
-from bicliquert.analysis.table import table_of
-from bicliquert.analysis.within import TableOptions
 from bicliquert.cli import inputs
 from bicliquert.core import parallel
+from bicliquert.experiments import exact
+from bicliquert.experiments.analyze import ContrastRows
+from bicliquert.inference.all_rows import TableOptions
+from bicliquert.tables.layout import example_rows
+from bicliquert.tables.table import table_of
 
 N = 120
 START = "analyze units.csv --treatment z --seed 5"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bicliquert as bq
-from bicliquert.analysis.experiment import assumptions, check_roles, column_of, eligible_units
+from bicliquert.experiments.experiment import assumptions, check_roles, column_of, eligible_units
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 N = 24

@@ -20,7 +20,8 @@ LAYERS = [
     {"bicliques"},
     {"conditioning"},
     {"inference"},
-    {"analysis"},
+    {"estimation"},
+    {"tables", "experiments"},
     {"planning"},
     {"cli", "widgets", "studies", "__main__", "__init__"},
     {"site"},  # Not in the wheel

@@ -20,10 +20,10 @@ from markdown_it import MarkdownIt
 from wcwidth import wcswidth
 
 import bicliquert as bq
-from bicliquert.analysis.analyze import ContrastRows
-from bicliquert.analysis.layout import effect_text, example_rows, pvalue_text
-from bicliquert.analysis.table import example_table, table_of
-from bicliquert.analysis.within import TableOptions
+from bicliquert.experiments.analyze import ContrastRows
+from bicliquert.inference.all_rows import TableOptions
+from bicliquert.tables.layout import effect_text, example_rows, pvalue_text
+from bicliquert.tables.table import example_table, table_of
 
 NAN, INF = math.nan, math.inf
 ROW = example_rows()[0]

@@ -11,15 +11,15 @@ from scipy import stats
 from small_experiments import DESIGNS, PLACE, STREET, excess
 
 import bicliquert as bq
-from bicliquert.analysis.adaptive import Surroundings
-from bicliquert.analysis.merging import MergingRule
-from bicliquert.analysis.saturations import SaturationPanel
-from bicliquert.analysis.within import FocalExposures, Observations, Sample, TableOptions, findings_within
 from bicliquert.conditioning.amounts import Amounts
 from bicliquert.core.bits import pack
 from bicliquert.designs.recorded import SaturationArms
+from bicliquert.experiments.saturations import SaturationPanel
 from bicliquert.exposures.doses import Weights
+from bicliquert.inference.adaptive import Surroundings
+from bicliquert.inference.all_rows import FocalExposures, Observations, Sample, TableOptions, findings_within
 from bicliquert.inference.linear import Regressors
+from bicliquert.inference.merging import MergingRule
 
 UNITS, M = 24, 40
 RNG = np.random.default_rng(0)

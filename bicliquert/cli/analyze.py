@@ -10,10 +10,10 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-from bicliquert.analysis.table import ResultsTable, reworded
 from bicliquert.cli.study import Study
 from bicliquert.cli.terminal import as_json, in_flags
 from bicliquert.plots.forest import forest_size
+from bicliquert.tables.table import ResultsTable, reworded
 
 # %% auto #0
 __all__ = ['results_table', 'table_fields', 'table_document', 'plot_size']

@@ -9,11 +9,11 @@ import argparse
 from typing import Any, NoReturn
 
 from bicliquert import __version__
-from bicliquert.analysis.arms import BLANK_TREATMENTS
-from bicliquert.analysis.within import STATISTICS
 from bicliquert.conditioning.methods import METHODS
 from bicliquert.core.checks import ALTERNATIVES
+from bicliquert.experiments.arms import BLANK_TREATMENTS
 from bicliquert.exposures.own_treatment import AMONG
+from bicliquert.inference.all_rows import STATISTICS
 
 # %% auto #0
 __all__ = ['EXPERIMENT', 'FIXED_COLUMNS', 'OTHER_COLUMNS', 'READING', 'PREFIXES', 'TABLE_FORMATS', 'Parser', 'line', 'flag',

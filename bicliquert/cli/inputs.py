@@ -13,10 +13,10 @@ from typing import Any
 
 import pandas as pd
 
-from bicliquert.analysis.columns import as_list, has_column, labels_in
-from bicliquert.analysis.eligibility import read_condition
 from bicliquert.cli.flags import EXPERIMENT, FIXED_COLUMNS, OTHER_COLUMNS, PREFIXES, READING, flag
 from bicliquert.cli.terminal import in_flags
+from bicliquert.experiments.columns import as_list, has_column, labels_in
+from bicliquert.experiments.eligibility import read_condition
 from bicliquert.files.tables import column_names, read_table
 
 # %% auto #0

@@ -15,13 +15,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bicliquert.analysis.columns import as_list, column_in, groups_in, labels_in
-from bicliquert.analysis.matrices import positions_of, square_matrix
-from bicliquert.analysis.units import Units, geometry_of
 from bicliquert.cli.inputs import about_file, read_other, reading_options
 from bicliquert.core.bits import Indices
 from bicliquert.core.checks import as_groups, as_numbers, few
 from bicliquert.core.labels import comparable
+from bicliquert.experiments.columns import as_list, column_in, groups_in, labels_in
+from bicliquert.experiments.matrices import positions_of, square_matrix
+from bicliquert.experiments.units import Units, geometry_of
 from bicliquert.exposures.doses import Dose
 from bicliquert.exposures.mappings import Cluster, Exposure, Network, Spatial, neighbours_of
 from bicliquert.files.tables import read_edges

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from dataclasses import fields
 from itertools import product, takewhile
 
-from bicliquert.analysis.declaration import Declaration
 from bicliquert.cli.flags import PREFIXES, READING, Parser, flag, parsers
+from bicliquert.experiments.declaration import Declaration
 
 # %% auto #0
 __all__ = ['WAYS_TO_REACH', 'NEEDS', 'CLASHES', 'parse']

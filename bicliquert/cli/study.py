@@ -11,11 +11,17 @@ from typing import Any
 
 import pandas as pd
 
-from bicliquert.analysis.columns import as_list, labels_in
-from bicliquert.analysis.declaration import Declaration
-from bicliquert.analysis.designs import planned_design
-from bicliquert.analysis.eligibility import rows_meeting
-from bicliquert.analysis.experiment import (
+from bicliquert.cli.flags import FIXED_COLUMNS
+from bicliquert.cli.inputs import read_inputs
+from bicliquert.cli.neighbours import read_exposures
+from bicliquert.cli.parsing import WAYS_TO_REACH
+from bicliquert.core.bits import Mask
+from bicliquert.designs.design import Design
+from bicliquert.experiments.columns import as_list, labels_in
+from bicliquert.experiments.declaration import Declaration
+from bicliquert.experiments.designs import planned_design
+from bicliquert.experiments.eligibility import rows_meeting
+from bicliquert.experiments.experiment import (
     Experiment,
     assumptions,
     check_roles,
@@ -23,14 +29,8 @@ from bicliquert.analysis.experiment import (
     eligible_units,
     units_of,
 )
-from bicliquert.analysis.repeats import check_repeated_ids
-from bicliquert.analysis.units import Units, read_units
-from bicliquert.cli.flags import FIXED_COLUMNS
-from bicliquert.cli.inputs import read_inputs
-from bicliquert.cli.neighbours import read_exposures
-from bicliquert.cli.parsing import WAYS_TO_REACH
-from bicliquert.core.bits import Mask
-from bicliquert.designs.design import Design
+from bicliquert.experiments.repeats import check_repeated_ids
+from bicliquert.experiments.units import Units, read_units
 from bicliquert.exposures.mappings import Exposure
 
 # %% auto #0

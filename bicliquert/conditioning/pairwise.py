@@ -5,12 +5,14 @@
 # %% ../../nbs/conditioning/pairwise.ipynb #be447d40
 from __future__ import annotations
 
+import numpy as np
+
 from bicliquert.bicliques.graph import Graph
-from bicliquert.conditioning.pool import ConditioningEvent, Pool, Setting, read_graph, useful_rows
+from bicliquert.conditioning.pool import ConditioningEvent, Pool, Setting, make_pool, read_graph, useful_rows
 from bicliquert.core.bits import Mask, column
 
 # %% auto #0
-__all__ = ['pairwise']
+__all__ = ['pairwise', 'as_observed']
 
 # %% ../../nbs/conditioning/pairwise.ipynb #2d8154e9
 def pairwise(setting: Setting, pool: Pool) -> ConditioningEvent:
@@ -24,4 +26,11 @@ def pairwise(setting: Setting, pool: Pool) -> ConditioningEvent:
         return column(rows.edges, pool.observed) & useful_rows(setting)(rows)
 
     graph = read_graph(setting, pool, takes_part, anchor=pool.observed)
+    return ConditioningEvent(graph, pool, paired=True, dose_matrix=setting.hypothesis.dose_matrix)
+
+# %% ../../nbs/conditioning/pairwise.ipynb #34f26335
+def as_observed(setting: Setting, z: Mask, m: int, rng: np.random.Generator) -> ConditioningEvent:
+    "A pool from the design, with the rows that have an edge under the observed assignment."
+    pool = make_pool(setting.design, setting.randomization.mechanism, z, m, rng)
+    graph = read_graph(setting, pool, lambda rows: column(rows.edges, pool.observed), anchor=pool.observed)
     return ConditioningEvent(graph, pool, paired=True, dose_matrix=setting.hypothesis.dose_matrix)

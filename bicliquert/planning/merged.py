@@ -14,17 +14,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from bicliquert.analysis.exact import Schedule, merged_findings, schedule_for
-from bicliquert.analysis.panels import ExposurePanel, choose_conditioning
-from bicliquert.analysis.within import Observations, Sample, TableOptions
 from bicliquert.conditioning.forecast import Forecast
 from bicliquert.conditioning.methods import Procedure
 from bicliquert.core.bits import Floats
 from bicliquert.core.parallel import run_seeded
 from bicliquert.core.streams import Seed
+from bicliquert.experiments.exact import Schedule, merged_findings, schedule_for
+from bicliquert.experiments.panels import ExposurePanel, choose_conditioning
 from bicliquert.exposures.hypotheses import SPILLOVER, Null
 from bicliquert.exposures.interference import NoInterference
 from bicliquert.exposures.own_treatment import Among
+from bicliquert.inference.all_rows import Observations, Sample, TableOptions
 from bicliquert.inference.inputs import Inputs
 from bicliquert.inference.linear import Regressors
 from bicliquert.planning.simulation import batch_sizes, power_table

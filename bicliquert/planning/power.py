@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bicliquert.analysis.within import STATISTICS, TableOptions
 from bicliquert.conditioning.forecast import Forecast, closer_forecast
 from bicliquert.conditioning.methods import METHODS
 from bicliquert.core.checks import as_numbers, one_of, proportion, whole_number
@@ -24,6 +23,7 @@ from bicliquert.core.streams import Seed, stream
 from bicliquert.designs.design import Design
 from bicliquert.exposures.hypotheses import SPILLOVER, Null
 from bicliquert.exposures.mappings import Exposure
+from bicliquert.inference.all_rows import STATISTICS, TableOptions
 from bicliquert.inference.covariates import Regression
 from bicliquert.inference.inputs import Inputs, read_inputs
 from bicliquert.inference.randomization import Options, read_options
