@@ -59,6 +59,7 @@ website:
           - designs/any_design.ipynb
           - designs/recognition.ipynb
           - designs/mechanisms.ipynb
+          - designs/together.ipynb
       - section: Exposures
         href: exposures/index.ipynb
         contents:
@@ -123,7 +124,6 @@ website:
         href: estimation/index.ipynb
         contents:
           - estimation/average.ipynb
-          - estimation/nearness.ipynb
           - estimation/overlap.ipynb
           - estimation/expected.ipynb
       - section: Tables

@@ -7,7 +7,7 @@ import pytest
 import bicliquert as bq
 from bicliquert.designs.design import randomization_of
 from bicliquert.designs.recorded import RecordedSaturation, counts_are_fixed
-from bicliquert.estimation.nearness import overlap_of
+from bicliquert.estimation.overlap import overlap_of
 from bicliquert.experiments import exact, panels
 from bicliquert.inference import merging
 

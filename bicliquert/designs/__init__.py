@@ -11,6 +11,7 @@ lists assignments.
 - `recorded`: a saturation trial whose data record each cluster's share.
 - `any_design`: `Listed` and `Sampler`, for everything else.
 - `recognition`: whether a `Sampler` looks like a design that has a name.
+- `together`: which units one random draw decides, for standard errors.
 
 To add a design:
 

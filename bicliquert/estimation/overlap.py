@@ -17,11 +17,14 @@ from scipy.sparse.csgraph import connected_components
 from bicliquert.core.bits import Floats, Indices
 from bicliquert.core.kernels import kernel
 from bicliquert.core.threads import in_threads, threads_for
-from bicliquert.exposures.doses import membership
-from bicliquert.exposures.neighbours import Links, tidy
+from bicliquert.designs.design import Randomization
+from bicliquert.designs.together import drawn_together, left_to_chance
+from bicliquert.exposures.doses import diagonal, membership, strong_neighbours
+from bicliquert.exposures.mappings import Exposure
+from bicliquert.exposures.neighbours import Links, itself, tidy
 
 # %% auto #0
-__all__ = ['LONGEST_WALK', 'PARTS', 'ENOUGH_ROWS', 'Overlap']
+__all__ = ['LONGEST_WALK', 'PARTS', 'ENOUGH_ROWS', 'Overlap', 'overlap_of']
 
 # %% ../../nbs/estimation/overlap.ipynb #27c49d29
 @kernel
@@ -95,3 +98,14 @@ class Overlap:
         walk = partial(_add_pairs, *lists, values=by_kind.astype(np.float64))
         parts = np.array_split(rows[::step].copy(), PARTS)
         return np.asarray(step * np.sum(list(in_threads(walk, parts, threads_for(self.sources.nnz))), axis=0))
+
+# %% ../../nbs/estimation/overlap.ipynb #f282229e
+def overlap_of(randomization: Randomization, exposure: Exposure) -> Overlap:
+    "Units overlap if one random draw bears on the exposure or the own treatment of both."
+    source = tidy(diagonal(left_to_chance(randomization)) @ membership(drawn_together(randomization)))
+    near = strong_neighbours(exposure)
+    if near is None:
+        return Overlap.of(source)
+    if near.shared is not None:  # A cluster's list holds its members themselves
+        return Overlap.of(near.links @ source, near.shared)
+    return Overlap.of((near.links + itself(randomization.n)) @ source)

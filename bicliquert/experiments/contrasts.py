@@ -22,8 +22,8 @@ from bicliquert.designs.recorded import (
     counts_are_fixed,
     why_not_exact,
 )
+from bicliquert.designs.together import drawn_together
 from bicliquert.designs.two_stage import TwoStage
-from bicliquert.estimation.nearness import drawn_together
 from bicliquert.experiments.panels import ExposurePanel, Panel, choose_conditioning
 from bicliquert.experiments.saturations import SaturationPanel
 from bicliquert.exposures.doses import Dose, counts_clusters

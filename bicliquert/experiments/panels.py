@@ -28,10 +28,9 @@ from bicliquert.core.bits import Mask, column
 from bicliquert.core.streams import stream
 from bicliquert.estimation.average import Exposed
 from bicliquert.estimation.expected import observed_and_expected
-from bicliquert.estimation.nearness import overlap_of, surroundings_of
-from bicliquert.estimation.overlap import Overlap
+from bicliquert.estimation.overlap import Overlap, overlap_of
 from bicliquert.exposures.mappings import Exposure
-from bicliquert.inference.adaptive import Surroundings
+from bicliquert.inference.adaptive import Surroundings, surroundings_of
 from bicliquert.inference.all_rows import FocalExposures
 
 # %% auto #0

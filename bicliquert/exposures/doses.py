@@ -26,13 +26,14 @@ from bicliquert.core.checks import (
     refuse_units,
 )
 from bicliquert.core.labels import Labels, labels_of, match
-from bicliquert.exposures.mappings import Exposure, Nearby
-from bicliquert.exposures.neighbours import Neighbours
+from bicliquert.exposures.mappings import Exposure, Nearby, neighbours_of
+from bicliquert.exposures.neighbours import Neighbours, tidy
 
 Matrix: TypeAlias = "sparse.csr_array[np.float64]"
 
 # %% auto #0
-__all__ = ['LARGE_CLUSTER', 'Weights', 'diagonal', 'membership', 'Dose', 'weights_of', 'counts_clusters', 'neighbourhood_of']
+__all__ = ['LARGE_CLUSTER', 'STRONG', 'Weights', 'diagonal', 'membership', 'Dose', 'weights_of', 'counts_clusters',
+           'neighbourhood_of', 'strong_neighbours']
 
 # %% ../../nbs/exposures/doses.ipynb #279fc3ca
 @dataclass(frozen=True, eq=False)
@@ -333,3 +334,16 @@ def counts_clusters(dose: Dose) -> bool:
 def neighbourhood_of(exposure: Exposure) -> Exposure | None:
     "The exposure that says who is near whom: a dose's map, network or clusters, and any other exposure itself."
     return exposure._nearby if isinstance(exposure, Dose) else exposure
+
+# %% ../../nbs/exposures/doses.ipynb #10813716
+STRONG = 0.1  # A weight below this share of a unit's largest adds under 1% as much to its dose's variance
+
+
+def strong_neighbours(exposure: Exposure) -> Neighbours | None:
+    "The units whose treatment bears much on each unit's exposure; None if the exposure does not say."
+    nearby = neighbourhood_of(exposure)
+    if nearby is not None or not isinstance(exposure, Dose):
+        return neighbours_of(nearby or exposure)
+    sizes = abs(weights_of(exposure).direct)
+    largest = sizes.max(axis=1).toarray().ravel()
+    return Neighbours(tidy(diagonal(1 / np.where(largest > 0, largest, 1)) @ sizes >= STRONG))

@@ -16,14 +16,18 @@ from scipy.spatial import KDTree
 
 from bicliquert.conditioning.amounts import Amounts
 from bicliquert.core.bits import Floats, Indices
-from bicliquert.exposures.doses import Matrix, membership
+from bicliquert.designs.design import Randomization
+from bicliquert.designs.together import block_of_each, drawn_together
+from bicliquert.exposures.distances import on_sphere
+from bicliquert.exposures.doses import Matrix, membership, neighbourhood_of, strong_neighbours
+from bicliquert.exposures.mappings import Exposure, Spatial, map_of
 from bicliquert.exposures.neighbours import Links
 from bicliquert.inference.linear import LeastSquares
 from bicliquert.inference.pvalues import typical_spread
 
 # %% auto #0
-__all__ = ['CLEAR_GAIN', 'Smoother', 'NEAREST', 'SEARCHED', 'WORDS_FOR_COVARIANCE', 'rank_efficiency', 'ranks', 'Surroundings',
-           'combined']
+__all__ = ['CLEAR_GAIN', 'Smoother', 'NEAREST', 'SEARCHED', 'MOST_ON_MAP', 'WORDS_FOR_COVARIANCE', 'rank_efficiency', 'ranks',
+           'Surroundings', 'surroundings_of', 'combined']
 
 # %% ../../nbs/inference/adaptive.ipynb #c15fb8bc
 CLEAR_GAIN = 1.2  # Ranks are used above this efficiency. Normal samples stay well below it
@@ -107,6 +111,25 @@ class Surroundings:
             nearest[nearest == np.arange(len(units))[:, None]] = -1
             found += [_averaging(links) for links in _nearest_few(nearest)]
         return found
+
+# %% ../../nbs/inference/adaptive.ipynb #2af391ee
+MOST_ON_MAP = 200_000  # Units. The lists of nearest units take a kilobyte for each
+
+
+def surroundings_of(randomization: Randomization, exposure: Exposure) -> Surroundings:
+    "The map or network of an exposure, and the clusters and blocks of it and of the design."
+    nearby, near = neighbourhood_of(exposure), strong_neighbours(exposure)
+    groups = [drawn_together(randomization), block_of_each(randomization)]
+    if near is not None and near.shared is not None:
+        groups.append(near.shared)
+    groups = [group for group in groups if 1 < len(np.unique(group)) < len(group)]
+    if isinstance(nearby, Spatial):
+        coords, names = map_of(nearby)
+        if randomization.n <= MOST_ON_MAP:
+            return Surroundings.on_map(on_sphere(coords) if names[0] == "longitude" else coords, groups)
+    if near is not None and near.shared is None:
+        return Surroundings(links=sparse.csr_array(near.links + near.links.T), groups=groups)
+    return Surroundings(groups=groups)
 
 # %% ../../nbs/inference/adaptive.ipynb #c0e652ae
 WORDS_FOR_COVARIANCE = 16  # 1,024 assignments estimate the few entries of V to about 5%
