@@ -130,6 +130,7 @@ website:
         href: tables/index.ipynb
         contents:
           - tables/table.ipynb
+          - tables/rows.ipynb
           - tables/layout.ipynb
           - tables/printing.ipynb
           - tables/typesetting.ipynb

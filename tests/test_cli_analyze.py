@@ -18,7 +18,6 @@ from bicliquert import cli
 from bicliquert.cli import inputs
 from bicliquert.core import parallel
 from bicliquert.experiments import exact
-from bicliquert.experiments.analyze import ContrastRows
 from bicliquert.inference.all_rows import TableOptions
 from bicliquert.tables.layout import example_rows
 from bicliquert.tables.table import table_of
@@ -68,7 +67,7 @@ def report(run):
 def made_up(units, monkeypatch):
     """A table that `analyze` returns at once, for tests of what happens around it."""
     rows = [row._replace(outcome=f"{row.outcome}\xa0σ収") for row in example_rows()]
-    table = table_of([ContrastRows(rows, "Made up.")], TableOptions("adaptive", "two-sided", 0.05), 5, {})
+    table = table_of(rows, TableOptions("adaptive", "two-sided", 0.05), 5, {})
     monkeypatch.setattr(bq.Experiment, "analyze", lambda *args, **keywords: table)
     return table
 

@@ -21,7 +21,8 @@ LAYERS = [
     {"conditioning"},
     {"inference"},
     {"estimation"},
-    {"tables", "experiments"},
+    {"tables"},
+    {"experiments"},
     {"planning"},
     {"cli", "widgets", "studies", "__main__", "__init__"},
     {"site"},  # Not in the wheel

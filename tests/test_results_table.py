@@ -20,7 +20,6 @@ from markdown_it import MarkdownIt
 from wcwidth import wcswidth
 
 import bicliquert as bq
-from bicliquert.experiments.analyze import ContrastRows
 from bicliquert.inference.all_rows import TableOptions
 from bicliquert.tables.layout import effect_text, example_rows, pvalue_text
 from bicliquert.tables.table import example_table, table_of
@@ -43,9 +42,7 @@ CONTROLS = "a\x1b[2Jb\r\nc\td\x07\x9b\u202e\u2028\udc80\x00"
 
 
 def table_with(rows, seed=7, alpha=0.05, **described):
-    return table_of(
-        [ContrastRows(rows, "Made up.")], TableOptions("adaptive", "two-sided", alpha), seed, described
-    )
+    return table_of(rows, TableOptions("adaptive", "two-sided", alpha), seed, described)
 
 
 def table_labelled(labels):

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,30 +27,12 @@ from bicliquert.experiments.variables import Variables
 from bicliquert.inference.adjustment import across_families
 from bicliquert.inference.all_rows import Findings, Observations, TableOptions
 from bicliquert.inference.diagnostics import covariates_from_treatment
+from bicliquert.tables.rows import Row
 
 # %% auto #0
-__all__ = ['Row', 'ContrastRows', 'analyze_contrast', 'analyze']
+__all__ = ['ContrastRows', 'analyze_contrast', 'analyze']
 
 # %% ../../nbs/experiments/analyze.ipynb #ebdef336
-class Row(NamedTuple):
-    "A row of a results table."
-
-    outcome: str
-    group: str
-    contrast: str
-    estimate: float
-    std_error: float
-    ci_low: float
-    ci_high: float
-    pvalue: float
-    pvalue_adjusted: float
-    exact_low: float
-    exact_high: float
-    n_units: int
-    notes: tuple[str, ...]
-    among: str
-
-
 @dataclass(frozen=True, eq=False)
 class ContrastRows:
     "The rows of one contrast, adjusted among themselves, and how they were tested."

@@ -275,12 +275,13 @@ class Experiment:
             self.design, self.z, allowed, exposure, whom, variables, options, seed, n_jobs, clusters
         )
         described = {
+            "Method": " ".join(dict.fromkeys(one.method for one in analyzed)),
             "Assignment": design_in_words(self),
             "Assumed": " ".join(map(without_advice, assumptions(self))),
         }
         for role, names in (("Covariates", covariates), ("Survey weights", weights), ("Subgroups", by)):
             described[role] = ", ".join(map(str, labels_in(self.data, names)))
-        return table_of(analyzed, options, seed, described)
+        return table_of([row for one in analyzed for row in one.rows], options, seed, described)
 
     def __repr__(self) -> str:
         return as_text("Experiment", _description(self))

@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from bicliquert.core.display import number
-from bicliquert.experiments.analyze import Row
+from bicliquert.tables.rows import Row
 
 # %% auto #0
 __all__ = ['N_LARGE_SAMPLE', 'example_rows', 'visible', 'effect_text', 'pvalue_text', 'Interval', 'large_sample_interval',
@@ -32,7 +32,7 @@ def example_rows() -> list[Row]:
         ("spending", far, [-410.7, 1630.0, -3605.5, 2784.1, nan, nan, nan, nan], (few, no_test)),
     ]
     return [
-        Row._make([outcome, "all", contrast, *figures, 1204, notes, "untreated"])
+        Row(outcome, "all", contrast, *figures, 1204, notes, "untreated")  # type: ignore[arg-type,call-arg]
         for outcome, contrast, figures, notes in rows
     ]
 

@@ -15,8 +15,8 @@ from collections.abc import Mapping, Sequence
 from importlib import metadata
 from typing import Any
 
-from bicliquert.experiments.analyze import Row
 from bicliquert.tables.layout import exact_interval, large_sample_interval, visible
+from bicliquert.tables.rows import Row
 
 # %% auto #0
 __all__ = ['spreadsheet_text', 'flat_record', 'as_csv', 'as_json']
@@ -36,12 +36,12 @@ def spreadsheet_text(text: str) -> str:
     return ";".join(map(guarded, visible(text).split(";")))
 
 
-def flat_record(row: Row) -> dict[str, Any]:
+def flat_record(row: Row, columns: Sequence[str]) -> dict[str, Any]:
     "A row by column name, with its notes as one text."
-    return row._asdict() | {"notes": " ".join(row.notes)}
+    return {name: getattr(row, name) for name in columns} | {"notes": " ".join(row.notes)}
 
 
-def as_csv(rows: Sequence[Row]) -> str:
+def as_csv(rows: Sequence[Row], columns: Sequence[str]) -> str:
     "A header, and a line for each row. An undefined number is blank, and an infinite one is inf or -inf."
 
     def cell(value: Any) -> Any:
@@ -51,17 +51,17 @@ def as_csv(rows: Sequence[Row]) -> str:
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(Row._fields)
-    writer.writerows(map(cell, flat_record(row).values()) for row in rows)
+    writer.writerow(columns)
+    writer.writerows(map(cell, flat_record(row, columns).values()) for row in rows)
     return text.getvalue()
 
 # %% ../../nbs/tables/records.ipynb #88d523bb
-def _json_record(row: Row) -> dict[str, Any]:
+def _json_record(row: Row, columns: Sequence[str]) -> dict[str, Any]:
     def finite(value: Any) -> Any:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     statuses = {"ci_status": large_sample_interval(row).status, "exact_status": exact_interval(row).status}
-    return {name: finite(value) for name, value in row._asdict().items()} | statuses
+    return {name: finite(getattr(row, name)) for name in columns} | statuses
 
 
 def _version() -> str:
@@ -71,7 +71,7 @@ def _version() -> str:
         return "not installed"
 
 
-def as_json(rows: Sequence[Row], about: Mapping[str, Any]) -> str:
+def as_json(rows: Sequence[Row], columns: Sequence[str], about: Mapping[str, Any]) -> str:
     "One object, in ASCII: the rows, the fields of `about`, and the version of this package."
-    fields = {"rows": [_json_record(row) for row in rows], **about, "version": _version()}
+    fields = {"rows": [_json_record(row, columns) for row in rows], **about, "version": _version()}
     return json.dumps(fields, indent=2, allow_nan=False) + "\n"

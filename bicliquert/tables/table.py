@@ -15,8 +15,6 @@ import numpy as np
 import pandas as pd
 
 from bicliquert.core.streams import Seed
-from bicliquert.experiments.analyze import ContrastRows, Row
-from bicliquert.experiments.remarks import column_footnotes
 from bicliquert.inference.all_rows import TableOptions
 from bicliquert.plots.forest import Effect, plot_forest
 from bicliquert.tables.layout import (
@@ -33,6 +31,7 @@ from bicliquert.tables.layout import (
 )
 from bicliquert.tables.printing import as_html_table, as_terminal_text
 from bicliquert.tables.records import as_csv, as_json, flat_record
+from bicliquert.tables.rows import ANALYZE_COLUMNS, Row, column_footnotes
 from bicliquert.tables.typesetting import as_latex, as_markdown
 
 if TYPE_CHECKING:
@@ -109,7 +108,7 @@ class ResultsTable:
             outcome  estimate
         0  enrolled    0.0812
         """
-        return pd.DataFrame([flat_record(row) for row in self._rows])
+        return pd.DataFrame([flat_record(row, ANALYZE_COLUMNS) for row in self._rows])
 
     def to_latex(
         self,
@@ -193,7 +192,7 @@ class ResultsTable:
         outcome,group,contrast,estimate,std_error,ci_low,ci_high,pvalue,...
         enrolled,all,a treated unit within 1 km,0.0812,0.0247,0.0328,0.1296,0.0015,...
         """
-        return _written(as_csv(self._rows), path)
+        return _written(as_csv(self._rows, ANALYZE_COLUMNS), path)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """All that the table holds, unrounded, as strict JSON.
@@ -221,7 +220,7 @@ class ResultsTable:
         about = {
             name: getattr(self, name) for name in ("alpha", "alternative", "statistic", "seed", "footnotes")
         }
-        return _written(as_json(self._rows, about), path)
+        return _written(as_json(self._rows, ANALYZE_COLUMNS, about), path)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw a forest plot: each row's estimate, with its large-sample and its exact interval.
@@ -287,13 +286,10 @@ def _effect(row: Row, with_group: bool) -> Effect:
     )
 
 # %% ../../nbs/tables/table.ipynb #6a62ca6e
-def table_of(
-    analyzed: list[ContrastRows], options: TableOptions, seed: Seed, described: dict[str, str]
-) -> ResultsTable:
-    "The table of some contrasts. `described` holds what else its footnotes should say."
+def table_of(rows: list[Row], options: TableOptions, seed: Seed, described: dict[str, str]) -> ResultsTable:
+    "The table of some rows. `described` holds what else its footnotes should say."
     assert options.alpha is not None
     footnotes = column_footnotes(options.statistic, options.alternative, options.alpha)
-    footnotes["Method"] = " ".join(dict.fromkeys(one.method for one in analyzed))
     footnotes |= {subject: words for subject, words in described.items() if words}
     return ResultsTable(
         alpha=options.alpha,
@@ -301,14 +297,14 @@ def table_of(
         statistic=options.statistic,
         seed=int(seed) if isinstance(seed, (int, np.integer)) else None,
         footnotes=footnotes,
-        _rows=[row for one in analyzed for row in one.rows],
+        _rows=rows,
     )
 
 
 def example_table() -> ResultsTable:
     "A table of made-up figures, for examples."
-    analyzed = ContrastRows(example_rows(), "None: the figures are made up.")
-    return table_of([analyzed], TableOptions("adaptive", "two-sided", 0.05), 1, {})
+    options = TableOptions("adaptive", "two-sided", 0.05)
+    return table_of(example_rows(), options, 1, {"Method": "None: the figures are made up."})
 
 # %% ../../nbs/tables/table.ipynb #480ccbdf
 def reworded(table: ResultsTable, reword: Callable[[str], str]) -> ResultsTable:
