@@ -213,6 +213,7 @@ website:
           - core/kernels.ipynb
           - core/bits.ipynb
           - core/checks.ipynb
+          - core/spelling.ipynb
           - core/memory.ipynb
           - core/streams.ipynb
           - core/labels.ipynb

@@ -5,6 +5,7 @@
 - `categories`: covariates with a category of too many values to write out as indicators.
 - `projection`: the least-squares fit on covariates.
 - `checks`: options, numbers and columns. All input passes through it.
+- `spelling`: `spell`, with which a message names a keyword, so that the command line can name its flag.
 - `memory`: the refusal of what would not fit.
 - `streams`: random numbers for each purpose, from one seed.
 - `labels`: putting inputs that name their units into one order.
