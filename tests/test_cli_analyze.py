@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import sys
 import os
 import shlex
 from functools import partial
@@ -110,11 +111,13 @@ def test_a_drawn_seed_repeats_the_run(units, report):
     assert report(f"{unseeded} --seed {first['seed']}") == first
 
 
-def test_progress_goes_to_standard_error(units, run, monkeypatch):
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_goes_to_standard_error_if_that_is_a_terminal(terminal, units, run, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     monkeypatch.setattr(parallel, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(tqdm, "tqdm", partial(tqdm.tqdm, disable=False))  # Whatever TQDM_DISABLE says
     status, out, err = run(f"{HOMES} --json")
-    assert status == 0 and "%|" in err and json.loads(out)["rows"]
+    assert status == 0 and ("%|" in err) == terminal and json.loads(out)["rows"]
 
 
 def test_notes_speak_of_flags(units, report):

@@ -1,18 +1,22 @@
 """Long runs: one answer at any worker count, a progress bar, and Ctrl-C."""
 
 import contextlib
+import io
 import os
 import signal
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
+import tqdm
 from joblib import parallel_config
 
 import bicliquert as bq
+from bicliquert.core import parallel
 from bicliquert.core.parallel import run_seeded
 
 CITY, DESIGN = bq.simulated_city(100, rng=0), bq.Bernoulli(100, 0.2)
@@ -90,15 +94,32 @@ def test_dask_gives_the_answer_of_one_worker():
             pd.testing.assert_frame_equal(found, run(rng=1, n_jobs=1), check_exact=True, obj=run.__name__)
 
 
-def test_a_short_run_shows_no_bar(capsys):
-    run_seeded(lambda item, rng: item, range(3), 0, 1, "short")
-    assert capsys.readouterr().err == ""
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+Notebook = type("OutStream", (io.StringIO,), {"__module__": "ipykernel.iostream"})
+
+
+@pytest.mark.parametrize(
+    ("stream", "quiet_seconds", "shown"),
+    [(Terminal, 0, True), (Notebook, 0, True), (io.StringIO, 0, False), (Terminal, 60, False)],
+    ids=["terminal", "notebook", "file", "short run"],
+)
+def test_a_bar_shows_only_to_someone_who_waits(stream, quiet_seconds, shown, monkeypatch):
+    monkeypatch.setattr(parallel, "_QUIET_SECONDS", quiet_seconds)
+    monkeypatch.setattr(tqdm, "tqdm", partial(tqdm.tqdm, disable=False))  # Whatever TQDM_DISABLE says
+    monkeypatch.setattr(sys, "stderr", stream())
+    assert run_seeded(lambda item, rng: item, range(3), 0, 1, "counting") == [0, 1, 2]
+    assert bool(sys.stderr.getvalue()) == shown
 
 
 ENDLESS = """
-import signal
+import signal, sys
 import bicliquert as bq
 
+sys.stderr.isatty = lambda: True
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job inherits "ignore"
 analysis = bq.power_analysis(bq.Bernoulli(100, 0.2), bq.Spatial(bq.simulated_city(100, rng=0), 0.04), rng=0)
 analysis.simulate(0.5, runs=1_000_000, n_jobs={n_jobs})

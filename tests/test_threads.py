@@ -7,10 +7,12 @@ import threading
 import joblib
 import numpy as np
 import pytest
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import bicliquert as bq
 from bicliquert.core import threads
-from bicliquert.core.threads import in_threads, threads_for
+from bicliquert.core.parallel import run_seeded
+from bicliquert.core.threads import in_threads, one_blas_thread, threads_for
 
 HUGE = 10**12
 LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
@@ -121,3 +123,34 @@ def test_threads_work_again_after_a_fork(six_cores, monkeypatch):
 def test_an_error_in_a_thread_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         list(in_threads(lambda k: 1 / (k - 7), range(20), threads=3))
+
+
+@pytest.fixture
+def blas_threads():
+    """A function that tells BLAS's numbers of threads, which the user has set to 3."""
+
+    def count(*_):
+        return {one["num_threads"] for one in ThreadpoolController().select(user_api="blas").info()}
+
+    if not count():
+        pytest.skip("this BLAS has no setting for threads")
+    with threadpool_limits(3, "blas"):
+        yield count
+
+
+@pytest.mark.parametrize(("backend", "n_jobs"), [("loky", 1), ("loky", 2), ("threading", 2)])
+def test_tasks_get_one_blas_thread_and_the_users_setting_comes_back(backend, n_jobs, blas_threads):
+    in_workers = {"inner_max_num_threads": 2} if backend == "loky" else {}
+    with joblib.parallel_config(backend, **in_workers):
+        assert run_seeded(blas_threads, range(4), 0, n_jobs, "asking") == [{1}] * 4
+    assert blas_threads() == {3}
+
+
+def test_the_blas_setting_comes_back_after_runs_that_overlap_or_fail(blas_threads):
+    first, second = one_blas_thread(), one_blas_thread()
+    first.__enter__()
+    with second:
+        first.__exit__(None, None, None)
+    with pytest.raises(ZeroDivisionError):
+        run_seeded(lambda item, rng: 1 / item, [0], 0, 1, "failing")
+    assert blas_threads() == {3}

@@ -10,8 +10,8 @@
 - `streams`: random numbers for each purpose, from one seed.
 - `labels`: putting inputs that name their units into one order.
 - `display`: numbers and small tables, as text and as HTML.
-- `parallel`: seeded tasks on many cores.
-- `threads`: the parts of one large step, on as many threads as are allowed.
+- `parallel`: seeded tasks on many cores, and the one progress bar.
+- `threads`: the parts of one large step, on as many threads as are allowed; and one thread for BLAS.
 - `examples`: the simulated city, and `refused`, with which the book shows an error.
 
 New code reads a user's column with `as_numbers`, `as_flags` or `as_groups`. It gets its random numbers

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import numbers
+import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from functools import partial
@@ -16,16 +17,29 @@ import numpy as np
 
 from bicliquert.core.memory import require_memory
 from bicliquert.core.streams import Seed, stream
+from bicliquert.core.threads import one_blas_thread
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 # %% auto #0
-__all__ = ['run_seeded']
+__all__ = ['progress_bar', 'run_seeded']
 
 # %% ../../nbs/core/parallel.ipynb #f8299bb8
-_BYTES_PER_TASK = 2000.0  # Its generator, its call and a small answer
 _QUIET_SECONDS = 2  # A run that is over sooner shows no progress bar
+
+
+def progress_bar(label: str, total: int, items: Iterable[Any] | None = None) -> Any:
+    "A `tqdm` bar of `total` steps. Loop over it to get `items`, or call its `update` in a `with` block."
+    from tqdm import tqdm
+
+    in_terminal = hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    hidden: dict[str, Any] = {} if in_terminal or in_notebook else {"disable": True}
+    return tqdm(items, desc=label, total=total, delay=_QUIET_SECONDS, leave=False, **hidden)
+
+# %% ../../nbs/core/parallel.ipynb #fc1afd92
+_BYTES_PER_TASK = 2000.0  # Its generator, its call and a small answer
 
 
 def run_seeded(
@@ -36,16 +50,20 @@ def run_seeded(
     label: str,  # For the progress bar; also sets these generators apart from those of other runs
 ) -> list[Answer]:
     "`task(item, generator)` for each item, in order. A generator depends only on `rng` and its position."
-    from tqdm import tqdm
-
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
     count = length_hint(items)
     require_memory(_BYTES_PER_TASK * count, f"Keeping {count:,} runs", "Ask for fewer.")
     items = list(items)
     calls = list(zip(items, stream(rng, label).spawn(len(items)), strict=True))
-    with closing(_answers(task, calls, n_jobs)) as answers:
-        return list(tqdm(answers, desc=label, total=len(calls), delay=_QUIET_SECONDS, leave=False))
+    with one_blas_thread(), closing(_answers(partial(_run_task, task), calls, n_jobs)) as answers:
+        return list(progress_bar(label, len(calls), answers))
+
+
+def _run_task(task: Callable[..., Answer], *call: Any) -> Answer:
+    "A worker has a setting of its own for BLAS."
+    with one_blas_thread():
+        return task(*call)
 
 # %% ../../nbs/core/parallel.ipynb #bd4023ab
 _TASKS_PER_WORKER = 16  # In a round: enough that workers seldom wait for the slowest

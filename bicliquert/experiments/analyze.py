@@ -16,7 +16,9 @@ import numpy as np
 import pandas as pd
 
 from bicliquert.core.bits import Mask
+from bicliquert.core.parallel import progress_bar
 from bicliquert.core.streams import Seed, stream
+from bicliquert.core.threads import one_blas_thread
 from bicliquert.designs.design import Design
 from bicliquert.estimation.average import Average, Exposed, average_effects
 from bicliquert.experiments.contrasts import TableContrast, list_contrasts
@@ -146,8 +148,6 @@ def analyze(
     clusters: pd.DataFrame | None = None,  # The columns that were declared as two_stage
 ) -> list[ContrastRows]:
     "Every contrast of a table, with p-values adjusted for all of them."
-    from tqdm import tqdm
-
     contrasts = []
     for whom in among:
         with _noted() as of_inputs:
@@ -155,7 +155,7 @@ def analyze(
         contrasts += [(contrast, of_inputs) for contrast in found]
 
     seeds, analyzed = stream(rng, "analyze"), []
-    with tqdm(desc="analyzing", total=2 * len(contrasts), delay=2, leave=False) as progress:
+    with one_blas_thread(), progress_bar("analyzing", 2 * len(contrasts)) as progress:
         for contrast, of_inputs in contrasts:
             with _noted() as of_contrast:
                 one = analyze_contrast(
