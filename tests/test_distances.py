@@ -293,6 +293,24 @@ def test_a_missing_or_distorting_crs_gets_a_warning(gpd):
         bq.Spatial(oslo.set_crs(4326).to_crs(3857), 1000)
 
 
+@pytest.mark.parametrize("crs", [2263, 3857, 32618, 27700, "+proj=utm +zone=18"])
+def test_degrees_labelled_as_projected_get_a_warning(crs, gpd):
+    longitudes, latitudes = [-73.98, -73.98], [40.75, 40.752]
+    points = gpd.GeoSeries(gpd.points_from_xy(longitudes, latitudes), crs=crs)
+    swapped = gpd.GeoSeries(gpd.points_from_xy(latitudes, [139.7, 139.7]), crs=crs)
+    for column in (points, points.buffer(1e-4), swapped):
+        with pytest.warns(UserWarning, match="look like degrees.*set_crs") as caught:
+            bq.Spatial(column, 500)
+        assert [one.filename for one in caught] == [__file__]
+
+
+def test_true_projected_coordinates_get_no_warning(gpd):
+    points = gpd.GeoSeries(gpd.points_from_xy([-73.98, -73.98], [40.75, 40.752]), crs=4326)
+    assert not links(bq.Spatial(points.to_crs(2263), 500), 2).any()  # 729 ft apart
+    centred = points.to_crs("+proj=aeqd +lon_0=-73.98 +lat_0=40.751")
+    assert links(bq.Spatial(centred, 230), 2).any()
+
+
 def test_bad_shapes_are_refused(gpd, shapely):
     def column(second, crs=4326):
         return gpd.GeoSeries([shapely.Point(0, 0), second], ["a", "b"], crs=crs)

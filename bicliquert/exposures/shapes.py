@@ -269,8 +269,12 @@ def read_shapes(column: pd.Series[Any], metric: str) -> Space:
     on_globe = _is_on_globe(crs, metric)
     if on_globe:
         shapes = _in_degrees(shapes, crs, column)
-    elif crs is not None and crs.is_projected:
-        _warn_of_distortion(shapes, crs)
+    elif (
+        crs is not None
+        and crs.is_projected
+        and (doubt := _like_degrees(shapes, crs) or _distortion(shapes, crs))
+    ):
+        warnings.warn(doubt, stacklevel=4)
     space: Space
     if (shapely.get_type_id(shapes) == shapely.GeometryType.POINT).all():
         points = shapely.get_coordinates(shapes)
@@ -340,22 +344,37 @@ def _in_degrees(shapes: Geometries, crs: Any, column: pd.Series[Any]) -> Geometr
     return shapes
 
 # %% ../../nbs/exposures/shapes.ipynb #3f2c24d7
+def _like_degrees(shapes: Geometries, crs: Any) -> str:
+    "A warning, if the coordinates could all be longitudes and latitudes, in either order."
+    corners = _shapely().total_bounds(shapes).reshape(2, 2)
+    smaller, larger = np.sort(np.abs(corners).max(axis=0))
+    made_for_the_site = crs.area_of_use is None and (corners[0] * corners[1] <= 0).all()
+    if smaller > 90 or larger > 360 or made_for_the_site:
+        return ""
+    return (
+        f"The coordinates look like degrees, such as ({corners[0, 0]:g}, {corners[0, 1]:g}), but the CRS "
+        f"{crs.name} says that they are in {_unit_of(crs)}. If they are longitudes and latitudes, "
+        "correct it with set_crs(4326, allow_override=True), and give the radius in km."
+    )
+
+# %% ../../nbs/exposures/shapes.ipynb #b1f6065e
 _MOST_DISTORTION = 0.05  # National grids and UTM zones stay far below this where they are meant to be used
 
 
-def _warn_of_distortion(shapes: Geometries, crs: Any) -> None:
+def _distortion(shapes: Geometries, crs: Any) -> str:
+    "A warning, if the projection stretches or shrinks distances here."
     pyproj = importlib.import_module("pyproj")
     x, y = _point_in_each(shapes[:: max(1, len(shapes) // _SAMPLE_OF_SHAPES)]).T
     try:
         projection = pyproj.Proj(crs)
         factors = projection.get_factors(*projection(x, y, inverse=True))
     except pyproj.exceptions.ProjError:  # Not every projection can be inverted
-        return
+        return ""
     scales = np.append(factors.tissot_semimajor, factors.tissot_semiminor)
     worst = max(scales[np.isfinite(scales)], key=lambda scale: abs(scale - 1), default=1)
-    if abs(worst - 1) > _MOST_DISTORTION:
-        warnings.warn(
-            f"Here the CRS {crs.name} makes some distances {worst:.2f} times what they are on the ground, and "
-            "the radius is measured in it. For true distances, convert with to_crs(4326) and give the radius in km.",
-            stacklevel=5,
-        )
+    if abs(worst - 1) <= _MOST_DISTORTION:
+        return ""
+    return (
+        f"Here the CRS {crs.name} makes some distances {worst:.2f} times what they are on the ground, and "
+        "the radius is measured in it. For true distances, convert with to_crs(4326) and give the radius in km."
+    )
