@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 
+import bicliquert as bq
 from bicliquert.core import memory
 from bicliquert.files.tables import column_names, flag_column, read_table
 
@@ -107,6 +108,34 @@ def test_an_object_is_chosen_by_name(saved):
     for name in ("a", "study$units", "units"):
         pd.testing.assert_frame_equal(read_table(path, object=name), STREET)
     assert read_table(path, object="m").to_dict("list") == {"V1": [1, 0, 0], "V2": [0, 1, 1]}
+
+
+def test_a_list_with_a_class_is_searched_last(saved):
+    study = r("list", [R_STREET, text("a")], names=text("units", "note"), klass=text("study"))
+    for name in (None, "units", "table$units"):
+        pd.testing.assert_frame_equal(read_table(saved(rds(study)), object=name), STREET)
+    fit = r("list", [frame(1, {"y": r("integer", [7])})], names=text("model"), klass=text("lm"))
+    path = saved(rda(fit=fit, d=R_STREET))
+    pd.testing.assert_frame_equal(read_table(path), STREET)
+    assert read_table(path, object="fit$model").y.tolist() == [7]
+    with pytest.raises(ValueError, match="st_as_sf"):
+        read_table(saved(rds(r("list", [R_MATRIX], klass=text("sfc_LINESTRING", "sfc")))))
+
+
+@pytest.mark.parametrize(("start", "step", "n"), [(3, -1, 3), (2, -1, 2), (1, -1, 5), (-2, 1, 4)])
+def test_compact_sequences_run_either_way(start, step, n, saved):
+    def sequence(kind, first):
+        return compact(f"compact_{kind}seq", r("double", [n, first, step]))
+
+    numbers, whole = list(range(start, start + step * n, step)), sequence("int", start)
+    words, spelt = compact("deferred_string", ints(2) + whole + r("integer", [0])), list(map(str, numbers))
+    columns = {"whole": whole, "real": sequence("real", 3e9 + start), "words": words}
+    table = read_table(saved(rds(frame(n, columns, row_names=whole))))
+    real = [3 * 10**9 + number for number in numbers]
+    assert table.to_dict("list") == {"row": numbers, "whole": numbers, "real": real, "words": spelt}
+    matrix = r("double", np.eye(n).ravel(), dim=r("integer", [n, n]), dimnames=r("list", [words, words]))
+    table = read_table(saved(rds(matrix)))
+    assert list(table) == ["row", *spelt] and table.row.tolist() == spelt
 
 
 LONG = np.array([2**53 + 1, -(2**63), 7]).view(float)
@@ -225,6 +254,47 @@ def test_spss_labels_missing_values_and_dates(tmp_path):
     assert flag_column(table, "z").tolist() == [True, False, False]
     assert table.y.dropna().tolist() == [1] and table.town.dropna().tolist() == ["Bonn"]
     assert table.attrs["value_labels"]["y"] == {1: "Never"} and table.day[0] == pd.Timestamp("2020-02-01")
+
+
+LABELS = {"z": "Visited", "y": "Dépenses ($)"}
+
+
+@pytest.mark.parametrize("writer", ["Stata", "SPSS", "pandas", "haven", "read.dta", "read.spss"])
+def test_variable_labels_are_kept(writer, tmp_path):
+    path, padded = tmp_path / "t", {"house": "", "z": " Visited ", "y": LABELS["y"]}
+    columns = {"house": text(*STREET.house), "z": r("double", STREET.z), "y": r("double", STREET.y)}
+    if writer == "Stata":
+        STREET.to_stata(path, write_index=False, variable_labels=padded, version=118)
+    elif writer == "SPSS":
+        pyreadstat.write_sav(STREET, path, column_labels=padded)
+    elif writer == "pandas":
+        data = STREET.copy()
+        data.attrs["variable_labels"] = padded | {"dropped": "Dropped"}
+        data.to_parquet(path)
+    elif writer == "haven":
+        columns |= {name: r("double", STREET[name], label=text(padded[name])) for name in LABELS}
+        path.write_bytes(rds(frame(3, columns)))
+    elif writer == "read.dta":
+        path.write_bytes(rds(frame(3, columns, **{"var.labels": text(*padded.values())})))
+    else:
+        by_name = r("text", [padded["y"], padded["z"]], names=text("y", "z"))
+        path.write_bytes(rds(frame(3, columns, **{"variable.labels": by_name})))
+    assert read_table(path).attrs["variable_labels"] == LABELS
+    assert read_table(path, columns=["house", "y"]).attrs["variable_labels"] == {"y": LABELS["y"]}
+    assert bq.Experiment(path, "z", id="house").data.attrs["variable_labels"] == LABELS
+
+
+def test_labels_by_position_are_dropped_once_a_column_is(saved):
+    path = saved(rds(frame(1, {"y": r("double", [1])}, **{"var.labels": text("Visited", "Spending")})))
+    assert read_table(path).attrs["variable_labels"] == {}
+
+
+def test_variable_labels_of_units_and_sites_are_joined(tmp_path):
+    units, sites = tmp_path / "units.dta", tmp_path / "sites.dta"
+    STREET[["y"]].to_stata(units, write_index=False, variable_labels={"y": "Spending"})
+    STREET[["z", "y"]].to_stata(sites, write_index=False, variable_labels={"z": "Opened", "y": "Cost"})
+    labels = bq.Experiment(units, "z", sites=sites).data.attrs["variable_labels"]
+    assert labels == {"y": "Spending", "z": "Opened"}
 
 
 @pytest.mark.parametrize("unknown", [0, -99])
@@ -367,6 +437,34 @@ def test_a_map_keeps_its_shapes_and_crs_under_any_name(suffix, written, street_m
 def test_long_ids_with_gaps_in_a_map(suffix, street_map, tmp_path):
     street_map.assign(k=pd.array([2**53 + 1, None, 1])).to_file(path := tmp_path / f"t.{suffix}")
     assert read_table(path).k.dropna().tolist() == [2**53 + 1, 1]
+
+
+def wkb(kind, *parts):
+    return struct.pack("<BII", 1, kind, len(parts)) + b"".join(parts)
+
+
+CIRCLE = wkb(8, *(struct.pack("<2d", x, 0) for x in (0, 2, 0)))  # Through (0, 0) and (2, 0): its radius is 1
+CURVES = {
+    "CircularString": (CIRCLE, 0),
+    "CompoundCurve": (wkb(9, CIRCLE), 0),
+    "CurvePolygon": (wkb(10, CIRCLE), np.pi),
+    "MultiCurve": (wkb(11, CIRCLE), 0),
+    "MultiSurface": (wkb(12, wkb(10, CIRCLE)), np.pi),
+}
+
+
+@pytest.mark.parametrize("kind", CURVES)
+def test_curved_shapes_get_straight_edges(kind, street_map, tmp_path):
+    from pyogrio.raw import write
+
+    curve, area = CURVES[kind]
+    shapes, path = np.array([None, curve, street_map.geometry[0].wkb], object), tmp_path / "t.gpkg"
+    street_map.to_file(path, layer="houses")
+    write(str(path), shapes, [np.arange(3)], ["k"], layer="plots", geometry_type="Unknown", crs="EPSG:32736")
+    table = read_table(path, layer="plots")
+    nothing, circle, point = table.geometry
+    assert table.k.tolist() == [0, 1, 2] and nothing is None and point == street_map.geometry[0]
+    assert (circle.length, circle.area) == pytest.approx((2 * np.pi, area), rel=1e-3)  # Edges of 4 degrees
 
 
 def test_a_layer_is_chosen_by_name(written, street_map):

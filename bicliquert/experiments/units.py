@@ -122,7 +122,8 @@ def _stacked(points: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
     sites = _on_the_same_map(points, sites)
     table = pd.concat([_able_to_be_blank(points, sites), _able_to_be_blank(sites, points)])
     value_labels = points.attrs.get("value_labels", {}) | sites.attrs.get("value_labels", {})
-    table.attrs = {"value_labels": value_labels}
+    variable_labels = sites.attrs.get("variable_labels", {}) | points.attrs.get("variable_labels", {})
+    table.attrs = {"value_labels": value_labels, "variable_labels": variable_labels}
     return table
 
 # %% ../../nbs/experiments/units.ipynb #10f7d890

@@ -142,8 +142,13 @@ def _read_layer(copy: Path, choose: Chooser, **options: Any) -> pd.DataFrame:
     columns = {name: series_of(stored[field_of[name]]) for name in chosen}
     if not has_shapes:
         return tidy_table(columns)
-    outlines = stored[meta["geometry_name"] or "wkb_geometry"].to_numpy()
-    return map_of(columns, gis_library("shapely").from_wkb(outlines), meta["crs"])
+    shapely = gis_library("shapely")
+    try:
+        shapes = shapely.from_wkb(stored[meta["geometry_name"] or "wkb_geometry"].to_numpy())
+    except (NotImplementedError, shapely.errors.GEOSException):  # Curves
+        _, _, straightened, _ = pyogrio.raw.read(copy, columns=[], **options)
+        shapes = shapely.from_wkb(straightened)
+    return map_of(columns, shapes, meta["crs"])
 
 # %% ../../nbs/files/gis.ipynb #86b4210a
 def read_geopackage(path: Path, choose: Chooser = list, layer: str | None = None) -> pd.DataFrame:

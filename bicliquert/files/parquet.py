@@ -5,6 +5,7 @@
 # %% ../../nbs/files/parquet.ipynb #7e22c10a
 from __future__ import annotations
 
+import json
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from bicliquert.files.columns import Chooser, tidy_names
-from bicliquert.files.frames import series_of, tidy_table
+from bicliquert.files.frames import series_of, tidy_table, with_labels
 from bicliquert.files.sizes import require_room
 
 # %% auto #0
@@ -90,6 +91,12 @@ def _sources(schema: Any, n_rows: int) -> dict[str, str | range]:
     return dict(zip(tidy_names([*index, *fields]), [*index.values(), *fields], strict=True))
 
 # %% ../../nbs/files/parquet.ipynb #f0d3c7a4
+def _variable_labels(schema: Any) -> dict[str, Any]:
+    "The labels in the `attrs` that pandas saved."
+    labels = json.loads((schema.metadata or {}).get(b"PANDAS_ATTRS", "{}")).get("variable_labels")
+    return labels if isinstance(labels, dict) else {}
+
+
 def read_parquet(path: Path, choose: Chooser = list) -> pd.DataFrame:
     "The chosen columns of a Parquet file."
     with path.open("rb") as file:
@@ -111,4 +118,4 @@ def read_parquet(path: Path, choose: Chooser = list) -> pd.DataFrame:
         and columns["row"].equals(pd.Series(range(footer.num_rows)))
     ):
         del columns["row"]
-    return tidy_table(columns)
+    return with_labels(tidy_table(columns), _variable_labels(schema), {})

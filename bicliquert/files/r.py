@@ -21,7 +21,7 @@ from scipy.spatial.distance import squareform
 
 from bicliquert.core.checks import few
 from bicliquert.files.columns import Chooser, tidy_names
-from bicliquert.files.frames import series_of, tidy_column, tidy_table, whole_if_possible, with_value_labels
+from bicliquert.files.frames import series_of, tidy_column, tidy_table, whole_if_possible, with_labels
 from bicliquert.files.gis import gis_library, map_of
 from bicliquert.files.sizes import all_bytes, require_room, require_room_for_table
 
@@ -106,8 +106,10 @@ _WORD_MARKS = (
 
 def _sequence(expand: Any, state: Any) -> Any:
     "A sequence that was stored as its length, start and step, if it fits."
-    require_room_for_table(int(state.value[0]), 1, _BYTES_PER_CELL)
-    return expand(state)
+    length, start, step = state.value
+    require_room_for_table(int(length), 1, _BYTES_PER_CELL)
+    info, first = expand(replace(state, value=(1, start, 1)))  # For its type: rdata 1.1.0 cuts 10:1 short
+    return info, (start + step * np.arange(length)).astype(first.dtype)
 
 
 def _numbers_as_text(state: Any) -> Any:
@@ -146,6 +148,9 @@ def _objects(path: Path, encoding: str | None) -> dict[str, _Value]:
     return {path.stem: _Value(parsed.object, str(encoding))}
 
 # %% ../../nbs/files/r.ipynb #6c14891d
+_SHAPES = ("sfc", "sfg")  # The matrices in these lists are outlines
+
+
 def _is_frame(value: _Value) -> bool:
     return value.is_list and "data.frame" in value.get("class")
 
@@ -154,29 +159,34 @@ def _is_matrix(value: _Value) -> bool:
     return value.is_vector and (len(value.get("dim")) == 2 or "dist" in value.get("class"))
 
 
-def _tables(objects: dict[str, _Value]) -> Iterator[tuple[str, _Value]]:
-    "The data frames and matrices among `objects` and in their plain lists, with their names."
+def _tables(objects: dict[str, _Value], classed: bool) -> Iterator[tuple[str, _Value]]:
+    "The tables among `objects` and in their lists, with their names. Lists with a class count if `classed`."
     for name, value in objects.items():
+        classes = value.get("class")
         if _is_frame(value) or _is_matrix(value):
             yield name, value
-        elif value.is_list and not value.get("class"):
+        elif value.is_list and (not classes or (classed and classes[-1] not in _SHAPES)):
             names = value.get("names") or [""] * len(value.node.value)
             parts = enumerate(zip(names, value.items(), strict=True), 1)
-            yield from _tables({f"{name}${part or k}": item for k, (part, item) in parts})
+            yield from _tables({f"{name}${part or k}": item for k, (part, item) in parts}, classed)
 
 # %% ../../nbs/files/r.ipynb #3624abc1
+def _meant(tables: dict[str, _Value], name: str | None) -> list[str]:
+    "The names of the tables that `name` could mean."
+    if name is None:
+        return [key for key in tables if _is_frame(tables[key])] or list(tables)
+    return [name] if name in tables else [key for key in tables if key.endswith(f"${name}")]
+
+
 def _find_table(objects: dict[str, _Value], name: str | None) -> _Value:
     "The table that `name` means, or the only one that could be meant."
-    tables = dict(_tables(objects))
+    tables = dict(_tables(objects, classed=True))
     if not tables:
         raise ValueError(
             f"It holds {few(objects, 12) or 'nothing'}, and no data frame or matrix. "
             "In R, convert the data with as.data.frame, as.matrix or sf::st_as_sf, and save that."
         )
-    if name is None:
-        found = [key for key in tables if _is_frame(tables[key])] or list(tables)
-    else:
-        found = [name] if name in tables else [key for key in tables if key.endswith(f"${name}")]
+    found = _meant(dict(_tables(objects, classed=False)), name) or _meant(tables, name)
     if len(found) != 1:
         fault = "It holds several tables" if name is None else f"It has no one table {name!r}"
         raise ValueError(
@@ -315,7 +325,17 @@ def _spread(frame: _Value, prefix: str = "") -> Iterator[tuple[str, _Value]]:
         else:
             yield f"{prefix}{name}", value
 
-# %% ../../nbs/files/r.ipynb #47c08b32
+# %% ../../nbs/files/r.ipynb #7abb2f7a
+def _variable_labels(frame: _Value, columns: dict[str, _Value]) -> dict[str, Any]:
+    "The label of each column that has one."
+    labels: dict[str, Any] = {}
+    if len(frame.get("var.labels")) == len(frame.get("names")):
+        labels.update(zip(frame.get("names"), frame.get("var.labels"), strict=True))
+    if by_name := frame.attributes.get("variable.labels"):
+        labels.update(zip(by_name.get("names"), by_name.array(), strict=False))
+    return labels | {name: value.get("label")[0] for name, value in columns.items() if value.get("label")}
+
+# %% ../../nbs/files/r.ipynb #0338dc75
 def _read_frame(frame: _Value, choose: Chooser) -> pd.DataFrame:
     "The chosen columns of a data frame, and its shapes if it is a map."
     spread = list(_spread(frame))
@@ -340,7 +360,8 @@ def _read_frame(frame: _Value, choose: Chooser) -> pd.DataFrame:
     else:
         table = tidy_table(columns)
     labelled = [name for name in chosen if name in values and "labels" in values[name].attributes]
-    return with_value_labels(table, {name: _value_labels(values[name]) for name in labelled})
+    of_values = {name: _value_labels(values[name]) for name in labelled}
+    return with_labels(table, _variable_labels(frame, values), of_values)
 
 
 def read_r(

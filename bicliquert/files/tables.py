@@ -101,6 +101,9 @@ def read_table(
     ``table.attrs["value_labels"]``. If they say that 0 is treated or 1 is control, the column holds
     the labels instead. Stata's ``.a`` to ``.z`` and SPSS's user-missing values are missing.
 
+    The labels of the variables themselves are in ``table.attrs["variable_labels"]``, by column. They
+    come from Stata, SPSS, R's ``haven`` and ``foreign``, or the ``attrs`` that pandas saved in Parquet.
+
     An R factor becomes a categorical column of its labels. R's times are given in UTC.
 
     Examples
