@@ -3,9 +3,9 @@
 import contextlib
 import io
 import json
-import sys
 import os
 import shlex
+import sys
 from functools import partial
 from pathlib import Path
 
