@@ -149,6 +149,7 @@ website:
           - experiments/declaration.ipynb
           - experiments/columns.ipynb
           - experiments/arms.ipynb
+          - experiments/offers.ipynb
           - experiments/designs.ipynb
           - experiments/units.ipynb
           - experiments/repeats.ipynb

@@ -61,7 +61,7 @@ EXPERIMENT = (
         "saturation",
         "shares",
     ),
-    *("redraws", "observed_in_redraws", "sites", "blank_treatment", "singletons"),
+    *("offered_to", "redraws", "observed_in_redraws", "sites", "blank_treatment", "singletons"),
 )
 
 
@@ -90,6 +90,7 @@ def _add_design(parser: Parser) -> None:
     add = parser.add_argument_group("how treatment is drawn (by default, in fixed numbers)").add_argument
     add("--blocks", **_LIST, metavar="COL", help="a fixed number is treated within each block")
     add("--assigned-by", **_REPEATABLE, metavar="COL", help="clusters randomized whole; may be repeated")
+    add("--offered-to", **_LIST, metavar="CONDITION", help="only units that meet all could be treated")
     add(
         "--probability",
         **_REPEATABLE,

@@ -81,7 +81,9 @@ def _probability(words: Sequence[str] | None, header: pd.DataFrame) -> Any:
 def _named_columns(args: Namespace, probability: Any, header: pd.DataFrame) -> list[Any]:
     "The labels of all the columns that the flags use."
     names = [name for key in (*OTHER_COLUMNS, *FIXED_COLUMNS) for name in as_list(getattr(args, key, None))]
-    conditions = [read_condition(header, text).column for text in as_list(args.eligible)]
+    conditions = [
+        read_condition(header, text).column for text in [*as_list(args.eligible), *as_list(args.offered_to)]
+    ]
     chances = probability.values() if isinstance(probability, dict) else [probability]
     columns_of_chances = [name for name in chances if isinstance(name, str) and has_column(header, name)]
     return labels_in(header, [*names, *conditions, *columns_of_chances])

@@ -29,6 +29,7 @@ from bicliquert.experiments.experiment import (
     eligible_units,
     units_of,
 )
+from bicliquert.experiments.offers import read_offers
 from bicliquert.experiments.repeats import check_repeated_ids
 from bicliquert.experiments.units import Units, read_units
 from bicliquert.exposures.mappings import Exposure
@@ -81,14 +82,15 @@ def _as_planned(table: pd.DataFrame, keywords: dict[str, Any], args: Namespace) 
     units = read_units(table, args.id, keywords["sites"], args.singletons)
     about_ids = [] if args.id is None else check_repeated_ids(units.table, args.id, args.assigned_by, None)
     declaration = Declaration(args.blocks, args.assigned_by, keywords["probability"])
-    planned = planned_design(units, declaration, args.share)
+    offered, about_offers = read_offers(units, args.offered_to)
+    planned = planned_design(units, declaration, args.share, offered)
     return Assignment(
         units=units,
         experiment=None,
         design=planned.design,
         design_in_words=planned.words,
         eligible=rows_meeting(units.table, as_list(args.eligible), units.measured),
-        assumed=[*planned.assumed, *units.assumed, *about_ids],
+        assumed=[*about_offers, *planned.assumed, *units.assumed, *about_ids],
     )
 
 # %% ../../nbs/cli/study.ipynb #fb38540e

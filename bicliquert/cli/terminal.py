@@ -42,7 +42,7 @@ _PHRASES = {
     r"Use measure='count'": "Use --dose count",
     r"Say what they are with set_crs.*": "If they are degrees, save the file with its CRS.",
     r"([cC]onvert(?: it)?) with to_crs\(4326\)": r"\1 to longitude and latitude (EPSG:4326)",
-    r"with a condition, COL=VALUE": "with --eligible COL=VALUE",
+    r"Experiment\(\.\.\., offered_to=\.\.\.\)": "--offered-to",
     r"probability=\{ARM: P, \.\.\.\}": "--probability ARM=P --probability ARM=P",
     r"shares=\{ARM: SHARE, \.\.\.\}": "--shares ARM=SHARE ARM=SHARE",
     r"^(blocks|saturation) differs": r"--\1 differs",

@@ -22,8 +22,8 @@ from bicliquert.core.streams import Seed, stream
 from bicliquert.designs.mechanisms import Mechanism
 
 # %% auto #0
-__all__ = ['Design', 'Randomization', 'randomization_of', 'why_impossible', 'why_unlikely', 'size_hint', 'declarable_as',
-           'reordered', 'checked_column', 'in_one_order']
+__all__ = ['Design', 'Randomization', 'randomization_of', 'with_fellows', 'why_impossible', 'why_unlikely', 'size_hint',
+           'declarable_as', 'reordered', 'checked_column', 'in_one_order']
 
 # %% ../../nbs/designs/design.ipynb #5e4a49f8
 _BYTES_PER_TREATMENT = 1.2  # A byte in the result, a bit in its packed form, and some slack
@@ -55,6 +55,7 @@ class Design(ABC):
     n: int
     _mechanism: Mechanism
     _randomized_as: Indices | None = None  # Each unit's unit of randomization; None if each is its own
+    _fellow: Indices | None = None  # See `Randomization.fellow`
     _labels: Labels | None = None
     _any_order = False  # Whether listing the units in another order would change nothing
 
@@ -147,6 +148,8 @@ class Randomization:
     randomized_as: Indices | None  # Each unit's unit of randomization; None if every unit is its own
     labels: Labels | None
     any_order: bool  # Whether listing the units in another order would change nothing
+    # For each unit of randomization, itself; or, if it is never treated, one of the cluster that it lives in
+    fellow: Indices | None = None
 
     def to_units(self, randomized: Bits) -> Bits:
         "From assignments of the units of randomization to assignments of the units."
@@ -164,8 +167,17 @@ class Randomization:
 def randomization_of(design: Design) -> Randomization:
     "What other packages may know of a design."
     return Randomization(
-        design.n, design._mechanism, design._randomized_as, design._labels, design._any_order
+        design.n, design._mechanism, design._randomized_as, design._labels, design._any_order, design._fellow
     )
+
+
+def with_fellows(design: Design, fellows: Indices) -> Design:
+    "The same design, in which unit i is known to live in the cluster of unit `fellows[i]`."
+    randomized_as = np.arange(design.n) if design._randomized_as is None else design._randomized_as
+    twin = copy.copy(design)
+    twin._fellow = np.arange(randomized_as.max() + 1)
+    twin._fellow[randomized_as] = randomized_as[fellows]
+    return twin
 
 # %% ../../nbs/designs/design.ipynb #0b5a1322
 def why_impossible(design: Design, z: Mask) -> str:

@@ -26,6 +26,7 @@ from bicliquert.core.checks import (
 )
 from bicliquert.core.labels import comparable
 from bicliquert.core.memory import require_memory
+from bicliquert.core.spelling import spell
 from bicliquert.designs.design import Design, in_one_order
 from bicliquert.designs.mechanisms import BernoulliTrials, CompleteRandomization
 
@@ -112,7 +113,10 @@ class _OneStage(Design):
         if len(split) == 0:
             return ""
         names = few(self._clusters[c] for c in split)
-        return f"z treats part of cluster {names}, but the design treats clusters whole."
+        return (
+            f"{spell('z')} treats part of cluster {names}, but the design treats clusters whole. If only some "
+            f"members could be treated, say which with {spell('Experiment(..., offered_to=...)')}."
+        )
 
 # %% ../../nbs/designs/one_stage.ipynb #8bd1f55e
 _ALMOST_NEVER = 1e-5  # A tail probability; a thousand honest analyses would seldom see one warning

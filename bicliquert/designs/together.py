@@ -59,6 +59,8 @@ def drawn_together(randomization: Randomization) -> Indices:
         )
         return group[twin_of.ravel()]
     randomized = np.arange(randomization.n) if randomized_as is None else randomized_as
+    if randomization.fellow is not None:  # Members that were not offered treatment go with their cluster
+        randomized = randomization.fellow[randomized]
     if isinstance(mechanism, (TwoStageRandomization, BernoulliWithinClusters)):
         return mechanism.cluster[randomized]
     return randomized

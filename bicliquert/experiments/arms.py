@@ -13,6 +13,7 @@ import numpy as np
 
 from bicliquert.core.bits import Mask
 from bicliquert.core.checks import few, one_of
+from bicliquert.core.spelling import spell
 from bicliquert.experiments.columns import BLANK, Values, as_list, is_blank, refuse_blanks
 from bicliquert.experiments.units import Units
 
@@ -31,6 +32,7 @@ class Arms:
     treated: Mask
     control: Mask
     eligible: Mask  # Whether the unit's part allows it to be focal
+    not_offered: Mask  # These are outside the randomization, whatever their column says
     assumed: list[str]
 
     @property
@@ -87,9 +89,9 @@ def _all_the_rest(values: Values, treated: Mask, warn: bool) -> tuple[Mask, list
     return control, [words]
 
 # %% ../../nbs/experiments/arms.ipynb #19a69c6b
-def _about_blanks(units: Units, values: Values, blank_treatment: str | None) -> list[str]:
+def _about_blanks(units: Units, values: Values, offered: Mask, blank_treatment: str | None) -> list[str]:
     "What is assumed of the units whose treatment is blank."
-    blank = units.assignable & (values.codes == BLANK)
+    blank = offered & (values.codes == BLANK)
     if blank_treatment is None:
         way_out = (
             "If such units took no part in the randomization, say so with blank_treatment='untreated', "
@@ -120,11 +122,26 @@ def _about_arms(values: Values, control: Mask, others: Mask) -> list[str]:
     return assumed
 
 # %% ../../nbs/experiments/arms.ipynb #5fd05960
-def read_arms(units: Units, treatment: str, treated: Any, control: Any, blank_treatment: str | None) -> Arms:
+def read_arms(
+    units: Units,
+    treatment: str,
+    treated: Any,
+    control: Any,
+    blank_treatment: str | None,
+    offered: Mask | None = None,
+) -> Arms:
     "The part of each unit, from the treatment column and the values that name its arms."
-    values = Values.of(units.table, treatment, units.assignable)
-    assumed = _about_blanks(units, values, blank_treatment)
-    if not is_blank(units.table[values.label][~units.assignable]).all():
+    offered = units.assignable if offered is None else offered
+    not_offered = units.assignable & ~offered
+    values = Values.of(units.table, treatment, offered)
+    if not_offered.any() and len(values.distinct) == 1:
+        raise ValueError(
+            f"Column {values.label!r} is {few(values.held_by(offered))} wherever {spell('offered_to=')} holds. "
+            "That must mark all who would have been offered treatment, among the controls too."
+        )
+    assumed = _about_blanks(units, values, offered, blank_treatment)
+    blank = is_blank(units.table[values.label])
+    if not blank[~units.assignable].all():
         assumed.append(
             f"Column {values.label!r} is read from the sites alone. Its other values are not used."
         )
@@ -137,7 +154,7 @@ def read_arms(units: Units, treatment: str, treated: Any, control: Any, blank_tr
     both = values.held_by(is_treated & is_control)
     if both:
         raise ValueError(f"Arm {few(both)} is in both treated= and control=. Keep it in one.")
-    excluded = units.assignable & (blank_treatment == "excluded")
+    excluded = units.assignable & blank & (blank_treatment == "excluded")
     untreated_outside = (values.codes == BLANK) & ~excluded
     eligible = units.measured & (is_treated | is_control | untreated_outside)
-    return Arms(values, is_treated, is_control, eligible, assumed + remarks)
+    return Arms(values, is_treated, is_control, eligible, not_offered, assumed + remarks)

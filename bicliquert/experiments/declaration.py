@@ -35,6 +35,7 @@ class Declaration:
     redraws: Any = None
     observed_in_redraws: bool = False
     design: Any = None
+    offered_to: Any = None
 
     def __post_init__(self) -> None:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -42,6 +43,7 @@ class Declaration:
 
 
 _NEEDS = {"saturation": "two_stage", "shares": "saturation", "observed_in_redraws": "redraws"}
+_GO_TOGETHER = {("redraws", "observed_in_redraws"), ("redraws", "offered_to")}
 
 
 def _check_together(given: list[str]) -> None:
@@ -49,7 +51,7 @@ def _check_together(given: list[str]) -> None:
         if name in given and partner not in given:
             raise ValueError(f"{name}= needs {partner}=. Add that, or leave this out.")
     for whole in ("design", "redraws"):
-        idle = [name for name in given if whole not in (name, _NEEDS.get(name))]
+        idle = [name for name in given if name != whole and (whole, name) not in _GO_TOGETHER]
         if whole in given and idle:
             raise ValueError(f"{whole}= describes the whole randomization. Leave out {idle[0]}=.")
     if "blocks" in given and "probability" in given:

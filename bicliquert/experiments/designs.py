@@ -14,13 +14,15 @@ import pandas as pd
 from bicliquert.core.bits import Floats, Indices, Mask
 from bicliquert.core.checks import as_groups, few, proportion
 from bicliquert.core.labels import match
-from bicliquert.designs.design import Design, randomization_of, why_impossible
+from bicliquert.core.spelling import spell
+from bicliquert.designs.design import Design, randomization_of, why_impossible, with_fellows
 from bicliquert.designs.one_stage import Bernoulli, Complete, blocks_of, per_cluster
 from bicliquert.designs.recorded import RecordedSaturation, assumptions_of
 from bicliquert.designs.two_stage import TwoStage
 from bicliquert.experiments.arms import Arms
-from bicliquert.experiments.columns import Names, groups_in, is_blank, labels_in
+from bicliquert.experiments.columns import Names, groups_in, labels_in
 from bicliquert.experiments.declaration import Declaration, assigned_shares, chance_of_treatment
+from bicliquert.experiments.offers import NO_CLUSTER, check_offers, cluster_numbers, fellow_members
 from bicliquert.experiments.redraws import design_from_redraws
 from bicliquert.experiments.units import Units
 
@@ -59,8 +61,10 @@ def _two_stage(z: pd.Series[bool], clusters: Any, blocks: Any) -> TwoStage:
     counts = np.unique(n_treated[n_treated > 0])
     if len(counts) != 1:
         raise ValueError(
-            f"two_stage= needs equally many treated in each picked cluster, but the numbers are [{few(counts)}]. "
-            "If clusters were assigned shares, name the column of those with saturation=."
+            f"{spell('two_stage=')} needs equally many treated in each picked cluster, but the numbers are "
+            f"[{few(counts)}]. "
+            f"If clusters were drawn whole and only some members could be treated, use {spell('assigned_by=')} "
+            f"and {spell('offered_to=')}. If they were assigned shares, name their column with {spell('saturation=')}."
         )
     block_of_cluster = per_cluster(block, cluster, cluster_names, "blocks")
     picked = np.bincount(block_of_cluster[n_treated > 0], minlength=len(block_names))
@@ -90,32 +94,24 @@ def _with_the_rest(columns: DesignColumns, compared: Mask, index: pd.Index[Any])
 
 
 def _in_clusters_of(size: int, n: int) -> Indices:
-    "Clusters for `n` units that are never treated. `TwoStage` wants even those large enough to be picked."
-    if n < size:
-        raise ValueError(
-            f"A two-stage design that treats {size} in each cluster cannot hold just {n} that are never treated. "
-            "Drop the rows of the units that are outside it: they expose nobody."
-        )
-    return np.minimum(np.arange(n) // size, n // size - 1)
+    "Clusters for `n` units that are never treated, of at least `size` each if there are that many."
+    return np.minimum(np.arange(n) // size, max(n // size - 1, 0))
 
 # %% ../../nbs/experiments/designs.ipynb #966a41ec
 def _in_clusters_of_other_arms(table: pd.DataFrame, names: Names, arms: Arms, two_stages: bool) -> Mask:
-    "The compared units that share a cluster with a unit of another arm."
-    labels = labels_in(table, names)
-    sharing = np.zeros(len(table), bool)
-    if not labels or not arms.in_other_arms.any():
-        return sharing
-    known = ~arms.outside & ~np.any([is_blank(table[label]) for label in labels], axis=0)
-    cluster, cluster_names = as_groups(table.loc[known, labels], "clusters")
-    sharing[known] = np.isin(cluster, cluster[arms.in_other_arms[known]])
+    "The units, compared or not offered treatment, that share a cluster with a unit of another arm."
+    if not arms.in_other_arms.any():
+        return np.zeros(len(table), bool)
+    cluster = cluster_numbers(table, names, ~arms.outside | arms.not_offered)
+    sharing = np.isin(cluster, cluster[arms.in_other_arms]) & (cluster != NO_CLUSTER)
     forbidden = sharing & (arms.treated if two_stages else arms.compared)
     if forbidden.any():
-        mixed = [cluster_names[number] for number in np.unique(cluster[forbidden[known]])]
+        mixed = as_groups(table.loc[forbidden, labels_in(table, names)], "clusters")[1]
         raise ValueError(
             f"Cluster {few(mixed)} holds units of the arms compared and of other arms, but a cluster is assigned "
             "to one arm. If the arms cross two factors, name one factor as the treatment, or pool its arms."
         )
-    return sharing & arms.compared
+    return sharing & ~arms.in_other_arms
 
 # %% ../../nbs/experiments/designs.ipynb #46779db1
 def _assumed(columns: DesignColumns, design: Design, observed: bool) -> list[str]:
@@ -160,6 +156,15 @@ def _for_all_rows(columns: DesignColumns, compared: Mask, index: pd.Index[Any], 
     words = f"{design!r}; the other {(~compared).sum():,} are never treated"
     return Declared(design_of(_with_the_rest(columns, compared, index)), words, assumed)
 
+# %% ../../nbs/experiments/designs.ipynb #f84b21d3
+def _in_their_clusters(
+    declared: Declared, table: pd.DataFrame, names: Names, compared: Mask, not_offered: Mask
+) -> Declared:
+    if names is None or not not_offered.any():
+        return declared
+    fellows = fellow_members(cluster_numbers(table, names, compared | not_offered), compared, not_offered)
+    return replace(declared, design=with_fellows(declared.design, fellows))
+
 # %% ../../nbs/experiments/designs.ipynb #439a0a99
 _DRAWS_CHECKED = 64  # One packed word, which costs about as much as one draw
 
@@ -184,6 +189,7 @@ def _checked(design: Any, arms: Arms, index: pd.Index[Any]) -> Declared:
 def declared_design(units: Units, arms: Arms, declaration: Declaration, id: str | None) -> Declared:
     "The design of an experiment that has been run."
     table = units.table
+    check_offers(table, arms, declaration)
     if declaration.design is not None:
         return _checked(declaration.design, arms, table.index)
     if declaration.redraws is not None:
@@ -208,6 +214,7 @@ def declared_design(units: Units, arms: Arms, declaration: Declaration, id: str 
         two_stages=two_stages,
     )
     declared = _for_all_rows(columns, compared, table.index, observed=True)
+    declared = _in_their_clusters(declared, table, cluster_names, compared, arms.not_offered)
     if set_aside.any():
         declared.assumed.append(
             "Clusters with a member in another arm are conditioned on, and none of their members is focal."
@@ -228,9 +235,9 @@ def _first_of_each_block(columns: DesignColumns, share: float) -> Mask:
     return np.asarray(place_in_block < counts[block])[randomized_as]
 
 
-def planned_design(units: Units, declaration: Declaration, share: float | None) -> Declared:
-    "The design that treats a share of each block or, without a share, has the declared probability."
-    table, rows = units.table, units.assignable
+def planned_design(units: Units, declaration: Declaration, share: float | None, offered: Mask) -> Declared:
+    "The design that treats a share of the `offered` in each block, or else has the declared probability."
+    table, rows = units.table, offered
     columns = DesignColumns(
         z=pd.Series(False, table.index[rows]),
         blocks=groups_in(table, declaration.blocks, rows, clusters=False),
@@ -240,4 +247,5 @@ def planned_design(units: Units, declaration: Declaration, share: float | None) 
         columns = replace(columns, chance=chance_of_treatment(table, declaration.probability, rows, None))
     else:
         columns = replace(columns, z=pd.Series(_first_of_each_block(columns, share), columns.z.index))
-    return _for_all_rows(columns, rows, table.index, observed=False)
+    declared = _for_all_rows(columns, rows, table.index, observed=False)
+    return _in_their_clusters(declared, table, declaration.assigned_by, rows, units.assignable & ~rows)

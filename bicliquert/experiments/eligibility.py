@@ -16,11 +16,14 @@ import numpy as np
 import pandas as pd
 
 from bicliquert.core.bits import Mask
-from bicliquert.experiments.columns import Values, is_blank, refuse_blanks
+from bicliquert.core.checks import as_flags
+from bicliquert.core.labels import Labels, labels_of, match
+from bicliquert.core.spelling import spell
+from bicliquert.experiments.columns import Values, as_list, is_blank, refuse_blanks
 from bicliquert.files.tables import find_column
 
 # %% auto #0
-__all__ = ['Condition', 'readings', 'read_condition', 'rows_meeting']
+__all__ = ['Condition', 'readings', 'read_condition', 'rows_meeting', 'conditions_in', 'rows_marked']
 
 # %% ../../nbs/experiments/eligibility.ipynb #e90ab26a
 _SIGN = re.compile(r"(?=(>=|<=|!=|==|[=<>]))")  # At every place, as a column's name may end in half a sign
@@ -52,6 +55,10 @@ def read_condition(table: pd.DataFrame, text: str) -> Condition:
     return Condition(find_column(table, readings(text)[0].column))  # Raises, with the nearest names
 
 # %% ../../nbs/experiments/eligibility.ipynb #9e41ec0d
+_MEANINGS = {
+    "eligible": "eligible",
+    "offered_to": "offered treatment",
+}  # Of the keywords that take conditions
 _ORDERS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 
 
@@ -73,20 +80,20 @@ def _in_order(column: pd.Series[Any], sign: str, value: str) -> Mask:
     raise ValueError(f"Column {column.name!r} must be compared with {wanted}, not {value!r}.")
 
 
-def _meets(table: pd.DataFrame, condition: Condition) -> Mask:
+def _meets(table: pd.DataFrame, condition: Condition, keyword: str) -> Mask:
     "The rows that meet a condition. What it gives for a blank row means nothing."
     if condition.sign in _ORDERS:
         return _in_order(table[condition.column], condition.sign, condition.value)
     values = Values.of(table, condition.column)
     if condition.sign is not None:
-        return values.rows_with(condition.value, "eligible") ^ (condition.sign == "!=")
+        return values.rows_with(condition.value, _MEANINGS[keyword]) ^ (condition.sign == "!=")
     try:
-        return values.rows_with(None, "eligible")
+        return values.rows_with(None, _MEANINGS[keyword])
     except ValueError as error:
-        raise ValueError(f"{error} Say so with a condition, COL=VALUE.") from None
+        raise ValueError(f"{error} Say so with {spell(keyword + '=' + repr('COL=VALUE'))}.") from None
 
 # %% ../../nbs/experiments/eligibility.ipynb #a8962a5f
-def rows_meeting(table: pd.DataFrame, texts: Sequence[str], among: Mask) -> Mask:
+def rows_meeting(table: pd.DataFrame, texts: Sequence[str], among: Mask, keyword: str = "eligible") -> Mask:
     "The rows of `among` that meet all the conditions."
     possible = among.copy()
     undecided = {}
@@ -95,9 +102,30 @@ def rows_meeting(table: pd.DataFrame, texts: Sequence[str], among: Mask) -> Mask
         if condition.sign in ("=", "==", "!=") and not condition.value.strip():
             possible &= ~blank if condition.sign == "!=" else blank
         else:
-            possible &= blank | _meets(table, condition)
+            possible &= blank | _meets(table, condition, keyword)
             undecided[condition.column] = blank
     for label, blank in undecided.items():
-        way_out = f"If such units are not eligible, add the condition {f'{label}!='!r}."
+        way_out = f"If such units are not {_MEANINGS[keyword]}, add the condition {f'{label}!='!r}."
         refuse_blanks(table[label], blank & possible, way_out)
     return possible
+
+# %% ../../nbs/experiments/eligibility.ipynb #8750c8ad
+def conditions_in(given: Any) -> list[str]:
+    "The conditions, if that is what was given and not a value for each unit."
+    listed = as_list(given) if isinstance(given, (str, list, tuple)) else []
+    return listed if all(isinstance(one, str) for one in listed) else []
+
+
+def rows_marked(table: pd.DataFrame, given: Any, keyword: str, among: Mask, about: Mask) -> Mask:
+    "The rows of `among` that meet some conditions, or that an array for all rows or those of `about` marks."
+    if given is None or (isinstance(given, (list, tuple)) and not given) or conditions_in(given):
+        return rows_meeting(table, conditions_in(given), among, keyword)
+    if np.ndim(given) == 0 or len(given) not in (len(table), about.sum()):
+        raise ValueError(f"{keyword} must be conditions, or a value for each of the {about.sum():,} units.")
+    rows = about if len(given) < len(table) else np.ones_like(about)
+    flags = as_flags(given, keyword, _MEANINGS[keyword])
+    if labels_of(given) is not None:
+        flags = flags[match(given.index, Labels(table.index[rows]), keyword, "the experiment")]
+    marked = among.copy()
+    marked[rows] &= flags
+    return marked

@@ -15,9 +15,8 @@ import numpy as np
 import pandas as pd
 
 from bicliquert.core.bits import Mask
-from bicliquert.core.checks import ALTERNATIVES, as_flags, few, one_of, proportion
+from bicliquert.core.checks import ALTERNATIVES, few, one_of, proportion
 from bicliquert.core.display import as_html, as_text
-from bicliquert.core.labels import Labels, labels_of, match
 from bicliquert.core.streams import Seed
 from bicliquert.designs.design import Design
 from bicliquert.experiments.analyze import analyze
@@ -25,7 +24,8 @@ from bicliquert.experiments.arms import Arms, read_arms
 from bicliquert.experiments.columns import Names, as_list, column_in, has_column, labels_in, value_labels
 from bicliquert.experiments.declaration import Declaration
 from bicliquert.experiments.designs import declared_design
-from bicliquert.experiments.eligibility import read_condition, rows_meeting
+from bicliquert.experiments.eligibility import conditions_in, read_condition, rows_marked
+from bicliquert.experiments.offers import read_offers
 from bicliquert.experiments.remarks import without_advice
 from bicliquert.experiments.repeats import check_repeated_ids, likely_keys, warn_of_repeated_rows
 from bicliquert.experiments.units import Units, read_units
@@ -63,6 +63,10 @@ class Experiment:
         A fixed number was treated within each block. In a factorial trial, name the other factors here.
     assigned_by : str or list of str, optional
         Clusters that were randomized whole.
+    offered_to : str, list of str or array_like, optional
+        Only these units could be treated: conditions such as ``"poor==1"``, or true for each. It marks them
+        in control clusters too. The others are never treated, and can be focal. The treatment column may hold
+        the cluster's arm, or who received the offer. Counts and shares are of the units offered it.
     probability : float, str or dict, optional
         Bernoulli randomization: the chance of treatment, or the column that holds it. With other arms, a
         dict that gives a chance or a column for each treated and control arm.
@@ -104,7 +108,7 @@ class Experiment:
 
     Notes
     -----
-    Blocks, clusters and probabilities must have been fixed before treatment, and the table must hold every
+    Blocks, clusters, offers and probabilities must have been fixed before treatment, and the table must hold every
     unit whose treatment can reach another, with or without an outcome.
 
     Examples
@@ -132,6 +136,7 @@ class Experiment:
         id: str | None = None,
         blocks: Names = None,
         assigned_by: Names = None,
+        offered_to: Any = None,
         probability: float | str | Mapping[Any, float | str] | None = None,
         two_stage: Names = None,
         saturation: str | None = None,
@@ -155,21 +160,31 @@ class Experiment:
             redraws,
             observed_in_redraws,
             design,
+            offered_to,
         )
         self._units = read_units(data, id, sites, singletons, **reading)
         self.data = self._units.table
         self._drawn = _drawn_columns(self.data, treatment, saturation)
         self._fixed = {"blocks": blocks, "assigned_by": assigned_by, "two_stage": two_stage}
         self._fixed["probability"] = _columns_of_chances(self.data, probability)
+        self._fixed["offered_to"] = _columns_of_conditions(self.data, offered_to)
         check_roles(self)
-        self._arms = read_arms(self._units, treatment, treated, control, blank_treatment)
+        offered_to = _by_position_in(data if sites is None else sites, offered_to)
+        offered, about_offers = read_offers(self._units, offered_to)
+        self._arms = read_arms(self._units, treatment, treated, control, blank_treatment, offered)
         about_ids = [] if id is None else check_repeated_ids(self.data, id, assigned_by, self._arms.treated)
         declared = declared_design(self._units, self._arms, declaration, id)
         self.design = declared.design
         self.z = pd.Series(self._arms.treated, self.data.index, name=self._arms.values.label)
         self.eligible = pd.Series(self._arms.eligible & ~declared.set_aside, self.data.index, name="eligible")
         self._design_in_words = declared.words
-        self._assumed = [*self._arms.assumed, *declared.assumed, *self._units.assumed, *about_ids]
+        self._assumed = [
+            *about_offers,
+            *self._arms.assumed,
+            *declared.assumed,
+            *self._units.assumed,
+            *about_ids,
+        ]
         if design is None:  # A user's design may list the units in another order
             _look_for_repeats(self, id)
 
@@ -304,6 +319,12 @@ def _check_keywords(reading: Mapping[str, Any]) -> None:
         one_of(name, "A keyword of Experiment", keywords(Experiment) + keywords(read_table))
 
 
+def _by_position_in(frame: Any, values: Any) -> Any:
+    "A column made from the user's own frame has that frame's index, which the ids are about to replace."
+    is_of_frame = isinstance(values, pd.Series) and isinstance(frame, pd.DataFrame)
+    return values.to_numpy() if is_of_frame and values.index.equals(frame.index) else values
+
+
 def _look_for_repeats(experiment: Experiment, id: str | None) -> None:
     "Warn, once, of rows that seem to be one unit of randomization. The ids have been checked already."
     table = experiment.data
@@ -323,6 +344,9 @@ def _description(experiment: Experiment) -> list[tuple[str, str]]:
     for name, words in (("blocks", "Blocks"), ("assigned_by", "Clusters"), ("two_stage", "Clusters")):
         if experiment._fixed[name] is not None:
             rows.append((words, f"by {few(labels_in(experiment.data, experiment._fixed[name]), 20)}"))
+    if experiment._arms.not_offered.any():
+        n_offered = (units.assignable & ~experiment._arms.not_offered).sum()
+        rows.append(("Offered to", f"{n_offered:,} of {units.assignable.sum():,}"))
     return rows + [("Assumed", words) for words in assumptions(experiment)]
 
 
@@ -369,10 +393,8 @@ def _columns_of_chances(table: pd.DataFrame, probability: Any) -> list[str]:
     return [name for name in chances if isinstance(name, str) and has_column(table, name)]
 
 
-def _conditions_in(eligible: Any) -> list[str]:
-    "The conditions, if that is what `eligible` holds and not a value for each unit."
-    listed = as_list(eligible) if isinstance(eligible, (str, list, tuple)) else []
-    return listed if all(isinstance(one, str) for one in listed) else []
+def _columns_of_conditions(table: pd.DataFrame, given: Any) -> list[str]:
+    return [read_condition(table, text).column for text in conditions_in(given)]
 
 # %% ../../nbs/experiments/experiment.ipynb #0da26ec4
 def check_roles(
@@ -389,7 +411,7 @@ def check_roles(
         if later.setdefault(label, "outcome") != "outcome":
             raise ValueError(f"Column {label!r} is the {later[label]}, so it cannot be an outcome too.")
     used = {role: labels_in(table, names) for role, names in (experiment._fixed | roles).items()}
-    used["eligible"] = [read_condition(table, text).column for text in _conditions_in(eligible)]
+    used["eligible"] = _columns_of_conditions(table, eligible)
     clashes = [(label, role) for role, labels in used.items() for label in labels if label in later]
     if clashes:
         label, role = clashes[0]
@@ -401,20 +423,6 @@ def check_roles(
 # %% ../../nbs/experiments/experiment.ipynb #a9bf2b9f
 def eligible_units(experiment: Experiment, eligible: Any = None) -> Mask:
     "Who may be focal: the experiment's eligible units that meet some conditions, or that an array marks."
-    allowed = experiment.eligible.to_numpy(copy=True)
-    if eligible is None or (isinstance(eligible, (list, tuple)) and not eligible):
-        return allowed
-    if _conditions_in(eligible):
-        check_roles(experiment, eligible=eligible)
-        return rows_meeting(experiment.data, _conditions_in(eligible), allowed)
-    measured = experiment._units.measured
-    if np.ndim(eligible) == 0 or len(eligible) not in (len(measured), measured.sum()):
-        raise ValueError(f"eligible must be conditions, or a value for each of the {measured.sum():,} units.")
-    rows = measured if len(eligible) < len(measured) else np.ones_like(measured)
-    marked = as_flags(eligible, "eligible", "eligible")
-    if labels_of(eligible) is not None:
-        marked = marked[
-            match(eligible.index, Labels(experiment.data.index[rows]), "eligible", "the experiment")
-        ]
-    allowed[rows] &= marked
-    return allowed
+    check_roles(experiment, eligible=eligible)
+    allowed = experiment.eligible.to_numpy()
+    return rows_marked(experiment.data, eligible, "eligible", allowed, experiment._units.measured)

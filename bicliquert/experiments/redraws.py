@@ -182,8 +182,10 @@ def design_from_redraws(
         assumed.append("The redraws list the units in the order of the table.")
     if not oriented.cells.size:
         raise ValueError("redraws= holds no redraw. Give it a column for each.")
-    redrawn = _as_arms(oriented.cells[oriented.row_of_unit], arms)
-    redrawn[oriented.row_of_unit < 0] = BLANK
+    is_read = (oriented.row_of_unit >= 0) & ~arms.not_offered
+    stand_in = oriented.row_of_unit[arms.control.argmax()]  # For the rest, so that only arms are met
+    redrawn = _as_arms(oriented.cells[np.where(is_read, oriented.row_of_unit, stand_in)], arms)
+    redrawn[~is_read] = BLANK
     usable = _usable(redrawn, arms, ids)
     if usable.shape[1] < redrawn.shape[1]:
         kept = f"{usable.shape[1]:,} of the {redrawn.shape[1]:,} redraws leave the other arms as they were"
