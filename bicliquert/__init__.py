@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['Experiment', 'Bernoulli', 'Complete', 'TwoStage', 'Saturation', 'Listed', 'Sampler', 'Spatial', 'Network', 'Cluster',
-           'Custom', 'Dose', 'Contrast', 'Equivalence', 'NoInterference', 'biclique_test', 'randomization_test',
-           'across_radii', 'across_seeds', 'power_analysis', 'power_sweep', 'NullExposureGraph', 'maximal_bicliques',
-           'decompose', 'theta0', 'power_formula', 'read_table', 'simulated_city']
+           'Custom', 'Dose', 'rings', 'Contrast', 'Equivalence', 'NoInterference', 'biclique_test',
+           'randomization_test', 'across_radii', 'across_seeds', 'power_analysis', 'power_sweep', 'NullExposureGraph',
+           'maximal_bicliques', 'decompose', 'theta0', 'power_formula', 'read_table', 'simulated_city']
 
 # %% ../nbs/api.ipynb #4ce86ff3
 from importlib import metadata as _metadata
@@ -25,6 +25,7 @@ from bicliquert.exposures.doses import Dose
 from bicliquert.exposures.hypotheses import Contrast, Equivalence
 from bicliquert.exposures.interference import NoInterference
 from bicliquert.exposures.mappings import Cluster, Custom, Network, Spatial
+from bicliquert.exposures.rings import rings
 from bicliquert.files.tables import read_table
 from bicliquert.inference.radii import across_radii
 from bicliquert.inference.randomization import biclique_test, randomization_test
@@ -51,6 +52,7 @@ _all_ = [
     Cluster,
     Custom,
     Dose,
+    rings,
     Contrast,
     Equivalence,
     NoInterference,

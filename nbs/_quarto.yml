@@ -67,6 +67,7 @@ website:
           - exposures/hypotheses.ipynb
           - exposures/interference.ipynb
           - exposures/doses.ipynb
+          - exposures/rings.ipynb
           - exposures/own_treatment.ipynb
           - exposures/neighbours.ipynb
           - exposures/distances.ipynb

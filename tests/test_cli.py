@@ -241,7 +241,7 @@ def test_json_tells_unbounded_from_bounded(units, report):
         (MAP.replace("north", "East"), "twice"),
         (MAP.replace("0.06", "-1"), "--radius must be above 0"),
         (MAP.replace("0.06", "nan"), "--radius must be a finite"),
-        (f"{MAP} --eligible town", "--eligible COL=VALUE"),
+        (f"{MAP} --eligible town", "--eligible 'COL=VALUE'"),
         (f"{MAP} --eligible town=a town=b", "--eligible is false for all"),
         (f"{MAP} --eligible z=0", "is the treatment"),
         (f"{MAP} --covariates y", "is the outcome"),

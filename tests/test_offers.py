@@ -57,7 +57,9 @@ def test_villages_are_drawn_and_their_poor_treated(table, column):
     assert support(experiment.design) == equally_likely(combinations(range(10), 4))
 
     in_pairs = [a + b for a in combinations(range(5), 2) for b in combinations(range(5, 10), 2)]
-    assert support(bq.Experiment(table, column, blocks="region", **PROGRESA).design) == equally_likely(in_pairs)
+    assert support(bq.Experiment(table, column, blocks="region", **PROGRESA).design) == equally_likely(
+        in_pairs
+    )
 
     coins = support(bq.Experiment(table, column, probability=0.3, **PROGRESA).design)
     assert len(coins) == 2**10 and coins[poor_of(DRAWN)] == pytest.approx(0.3**4 * 0.7**6)
@@ -140,7 +142,9 @@ def test_villages_of_another_arm_are_conditioned_on_with_all_their_members(table
 
 
 def test_two_stages_pick_among_those_offered():
-    table = pd.DataFrame({"home": list("aaabbbb"), "adult": [1, 1, 0, 1, 1, 1, 0], "z": [1, 0, 0, 0, 0, 0, 0]})
+    table = pd.DataFrame(
+        {"home": list("aaabbbb"), "adult": [1, 1, 0, 1, 1, 1, 0], "z": [1, 0, 0, 0, 0, 0, 0]}
+    )
     found = support(bq.Experiment(table, "z", two_stage="home", offered_to="adult").design)
     expected = {0: 1 / 4, 1: 1 / 4, 3: 1 / 6, 4: 1 / 6, 5: 1 / 6}
     assert found == pytest.approx({frozenset([unit]): p for unit, p in expected.items()})
@@ -209,8 +213,8 @@ def test_an_outcome_cannot_say_who_was_offered(table):
 def test_the_arm_without_the_offer_is_told_of_it(table, exposure):
     e = bq.Experiment(table, "arm", assigned_by="village")
     assert "offered_to=" in e.analyze("y", exposure, eligible="poor==0", rng=0).to_frame()["notes"][0]
-    with pytest.warns(UserWarning, match="offered_to="):
-        bq.biclique_test(e.data["y"], e.z, e.design, exposure, eligible=~POOR, rng=0)
+    result = bq.biclique_test(e.data["y"], e.z, e.design, exposure, eligible=~POOR, rng=0)
+    assert "offered_to=" in result.notes[0]
 
 
 def test_the_flag(table, tmp_path, monkeypatch, capsys):

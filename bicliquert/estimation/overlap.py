@@ -21,7 +21,7 @@ from bicliquert.designs.design import Randomization
 from bicliquert.designs.together import drawn_together, left_to_chance
 from bicliquert.exposures.doses import diagonal, membership, strong_neighbours
 from bicliquert.exposures.mappings import Exposure
-from bicliquert.exposures.neighbours import Links, itself, tidy
+from bicliquert.exposures.neighbours import Links, tidy
 
 # %% auto #0
 __all__ = ['LONGEST_WALK', 'PARTS', 'ENOUGH_ROWS', 'Overlap', 'overlap_of']
@@ -102,10 +102,12 @@ class Overlap:
 # %% ../../nbs/estimation/overlap.ipynb #f282229e
 def overlap_of(randomization: Randomization, exposure: Exposure) -> Overlap:
     "Units overlap if one random draw bears on the exposure or the own treatment of both."
-    source = tidy(diagonal(left_to_chance(randomization)) @ membership(drawn_together(randomization)))
+    draw, varies = drawn_together(randomization), left_to_chance(randomization)
+    source = tidy(diagonal(varies) @ membership(draw))
+    own = tidy(diagonal(np.isin(draw, draw[varies])) @ membership(draw))  # Even if not offered treatment
     near = strong_neighbours(exposure)
     if near is None:
-        return Overlap.of(source)
+        return Overlap.of(own)
     if near.shared is not None:  # A cluster's list holds its members themselves
         return Overlap.of(near.links @ source, near.shared)
-    return Overlap.of((near.links + itself(randomization.n)) @ source)
+    return Overlap.of(near.links @ source + own)

@@ -111,7 +111,7 @@ def _in_clusters_of_other_arms(table: pd.DataFrame, names: Names, arms: Arms, tw
             f"Cluster {few(mixed)} holds units of the arms compared and of other arms, but a cluster is assigned "
             "to one arm. If the arms cross two factors, name one factor as the treatment, or pool its arms."
         )
-    return sharing & ~arms.in_other_arms
+    return np.asarray(sharing & ~arms.in_other_arms)
 
 # %% ../../nbs/experiments/designs.ipynb #46779db1
 def _assumed(columns: DesignColumns, design: Design, observed: bool) -> list[str]:

@@ -21,6 +21,7 @@ from bicliquert.experiments.panels import LARGE, ExposurePanel
 from bicliquert.experiments.saturations import SaturationPanel
 from bicliquert.exposures.mappings import Custom
 from bicliquert.inference.all_rows import Findings
+from bicliquert.inference.notes import if_offered_to_some
 
 # %% auto #0
 __all__ = ['SOMETIMES', 'FEW_NEIGHBOURHOODS', 'RowFacts', 'row_notes', 'panel_notes', 'method_in_words', 'without_advice']
@@ -48,7 +49,8 @@ def _why_nothing_is_learnt(facts: RowFacts, alpha: float) -> str:
     if known.sum() < 3:
         return "Fewer than three of these units have the outcome, so there is nothing to compare."
     if np.ptp(facts.x[known]) == 0:
-        advice = "Try a smaller radius, or a Dose." if facts.x[0] else "Check the radius or the links."
+        if_none = f"Check the radius or the links. {if_offered_to_some()}"
+        advice = "Try a smaller radius, or a Dose." if facts.x[0] else if_none
         return f"All these units have the same exposure, so there is nothing to compare. {advice}"
     if np.ptp(facts.y[known]) == 0:
         return "The outcome is the same for all these units."

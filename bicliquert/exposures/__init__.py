@@ -6,6 +6,7 @@ Nothing here sees an outcome or a design.
 - `hypotheses`: the nulls `Contrast` and `Equivalence`, and `Hypothesis`, which is what a test sees of a null.
 - `interference`: the null `NoInterference`.
 - `doses`: `Dose`, an amount of exposure in place of a few conditions.
+- `rings`: a dose for each band of distance.
 - `own_treatment`: the null of a dose or a table, and `hypothesis_about`, which applies any null to a mapping.
 - `neighbours`: sparse neighbourhoods, and counts of treated neighbours on packed bits.
 - `distances`, `shapes`, `networks`: neighbourhoods from coordinates or distances, from GeoPandas, and from graphs.

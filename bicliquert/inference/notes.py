@@ -14,6 +14,7 @@ from bicliquert.conditioning.methods import Procedure
 from bicliquert.conditioning.pool import ConditioningEvent, Pool, Setting, has_row
 from bicliquert.core.bits import Mask, column, row_counts
 from bicliquert.core.display import number
+from bicliquert.core.spelling import spell
 from bicliquert.core.streams import stream
 from bicliquert.exposures.mappings import Exposure, Spatial, radius_in_words
 from bicliquert.inference.inputs import Inputs, rows_in_null
@@ -56,7 +57,15 @@ def one_dose_for_all(inputs: Inputs, z: Mask) -> str:
         return ""
     return (
         f"Every unit that the null speaks of has a dose of {number(doses[0])}, so there is nothing to compare. "
-        "Check the radius or the weights, and that the design lets doses differ."
+        f"Check the radius or the weights, and that the design lets doses differ. {if_offered_to_some()}"
+    )
+
+
+def if_offered_to_some() -> str:
+    "Advice for when nobody is exposed, as happens if a cluster's arm is taken for each member's treatment."
+    return (
+        "If only some members of a treated cluster could be treated, say which with "
+        f"{spell('Experiment(..., offered_to=...)')}."
     )
 
 
@@ -66,10 +75,11 @@ def _reach(exposure: Exposure) -> str:
 
 def _advice(exposure: Exposure, everyone: bool) -> str:
     if isinstance(exposure, Spatial):
-        return f"Try a {'smaller' if everyone else 'larger'} radius."
+        return "Try a smaller radius." if everyone else f"Try a larger radius. {if_offered_to_some()}"
     if everyone:
         return "Try asking for more treated neighbours, with at_least or share."
-    return "Check that untreated units can have treated neighbours under this design and exposure."
+    check = "Check that untreated units can have treated neighbours under this design and exposure."
+    return f"{check} {if_offered_to_some()}"
 
 # %% ../../nbs/inference/notes.ipynb #4e0d3cc3
 _ENOUGH_REPEATS = 5  # Fewer repeats of the observed exposures may be luck, and say little about their share
