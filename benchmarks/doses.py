@@ -11,7 +11,6 @@ import pandas as pd
 from report import header, row
 
 import bicliquert as bq
-from bicliquert.conditioning.methods import simulate_events
 from bicliquert.inference.inputs import read_inputs
 from bicliquert.inference.pvalues import Tails
 from bicliquert.inference.slopes import evaluator_for
@@ -27,7 +26,7 @@ def simulated(design, dose, method, effect, assignments, outcomes):
     procedure = read_inputs(design, dose, null, method, eligible=None, covariates=None).procedure
     hypothesis = procedure.setting.hypothesis
     shares = []
-    for event in simulate_events(procedure, assignments, POOL, ALPHA, rng):
+    for event in procedure.simulate_runs(assignments, POOL, rng, ALPHA):
         evaluator = evaluator_for(event, choose_statistic("difference", hypothesis), hypothesis, None)
         tails = Tails.of(event, "greater")
         ys = effect * evaluator.exposed + rng.normal(size=(outcomes, len(evaluator.exposed)))

@@ -3,17 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
-from table_setup import city, field_maker, observations_of, panel_for, table, with_error
+from table_setup import city, contrast_for, field_maker, observations_of, table, with_error
 
 import bicliquert as bq
+from bicliquert.conditioning.pool import Setting
+from bicliquert.conditioning.saturations import CompareSaturations
 from bicliquert.designs.recorded import SaturationArms
 from bicliquert.estimation.average import Exposed, average_effects
-from bicliquert.experiments.exact import merged_findings, schedule_for
 from bicliquert.experiments.remarks import FEW_NEIGHBOURHOODS
-from bicliquert.experiments.saturations import SaturationPanel
+from bicliquert.inference.adaptive import Surroundings
 from bicliquert.inference.all_rows import TableOptions, findings_within
 from bicliquert.inference.linear import Regressors
 from bicliquert.inference.merging import MergingRule
+from bicliquert.inference.runs import merged_findings, schedule_for
 
 COORDS = city()
 N, FIELD = len(COORDS), field_maker(COORDS)
@@ -22,19 +24,20 @@ N, FIELD = len(COORDS), field_maker(COORDS)
 def size(runs=1000):
     """Five hostile outcomes with no spillover, in a table with two that have a large one."""
     rng, exposure = np.random.default_rng(0), bq.Spatial(COORDS, 0.01)
-    panel, degree = panel_for(bq.Bernoulli(N, 0.2), exposure), bq.Dose(exposure)(np.ones(N))
-    noise, surroundings = rng.normal(size=N), panel.surroundings()
+    contrast, degree = contrast_for(bq.Bernoulli(N, 0.2), exposure), bq.Dose(exposure)(np.ones(N))
+    noise, surroundings = rng.normal(size=N), contrast.surroundings()
     hostile = np.c_[
         degree, np.exp(degree + noise), degree * rng.standard_cauchy(N), degree > 3, np.exp(FIELD(rng, 1))
     ]
     rule, single, merged = MergingRule(8, 2), [], []
     for _ in range(runs):
-        experiment = panel.simulated(rng)
-        x = exposure(experiment.z) == 1
+        procedure, z = contrast.procedure.simulated(rng)
+        x = exposure(z) == 1
         observations = observations_of(np.c_[hostile, noise + 3 * x, degree * x], surroundings)
         settings = TableOptions("adaptive", "two-sided", None)
         found = [
-            findings_within(experiment.condition(400, rng), observations, settings) for _ in range(rule.count)
+            findings_within(procedure.condition(z, 400, rng), observations, settings)
+            for _ in range(rule.count)
         ]
         pvalues, adjusted = np.array([[one.pvalue, one.adjusted] for one in found]).transpose(1, 0, 2)
         single.append(
@@ -62,19 +65,20 @@ def lost_rows(runs=2000):
             village, np.zeros(n_villages, int), np.arange(n_villages) % 2, np.array([0.4, 0.8])
         )
         kept = (rng.random(len(village)) >= lost) | (np.diff(village, prepend=-1) > 0)
-        truth = SaturationPanel(arms, True, 0, 1, (False,), kept, kept)
+        setting = Setting(None, None, np.arange(kept.sum()))
+        truth = CompareSaturations(setting, arms, True, 0, 1, (False,), village)
         y = np.c_[
             arms.sizes[village],
             np.exp(2 * rng.normal(size=(n_villages, 2)))[village],
             rng.normal(size=len(village)),
         ]
-        observations, rejected = observations_of(y[kept], truth.surroundings()), []
+        observations, rejected = observations_of(y[kept], Surroundings()), []
         for _ in range(runs):
-            drawn = truth.simulated(rng)
+            drawn, z = truth.simulated(rng)
             seen = replace(drawn.arms, cluster=village[kept])
-            panel = SaturationPanel(seen, False, 0, 1, (False,), kept[kept], drawn.z[kept])
+            trial = replace(drawn, arms=seen, fixed_counts=False, home=seen.cluster)
             found = findings_within(
-                panel.condition(400, rng),
+                trial.condition(z[kept], 400, rng),
                 observations,
                 TableOptions("adaptive", "two-sided", None, adjusted=False),
             )
@@ -88,10 +92,10 @@ def coverage(runs=300, each=5):
     rng, rows = np.random.default_rng(0), []
     for p, radius in [(p, radius) for p in (0.1, 0.2) for radius in (0.005, 0.01, 0.02, 0.05)]:
         exposure = bq.Spatial(COORDS, radius)
-        panel, degree = panel_for(bq.Bernoulli(N, p), exposure), bq.Dose(exposure)(np.ones(N))
-        expected, overlap, covered, warned = 1 - (1 - p) ** degree, panel.overlap(), [], []
+        contrast, degree = contrast_for(bq.Bernoulli(N, p), exposure), bq.Dose(exposure)(np.ones(N))
+        expected, overlap, covered, warned = 1 - (1 - p) ** degree, contrast.overlap(), [], []
         for _ in range(runs):
-            z = panel.simulated(rng).z
+            _, z = contrast.procedure.simulated(rng)
             x, by_degree = 1.0 * (exposure(z) == 1), np.tile(np.sqrt(degree)[:, None], each)
             effects = np.c_[rng.normal(1, 1, (N, each)), by_degree, by_degree]
             y = np.c_[rng.normal(size=(N, 2 * each)), FIELD(rng, each)] + effects * x[:, None]
@@ -117,17 +121,23 @@ def stability(seeds=8, each=8):
         ("radius 0.01", bq.Spatial(COORDS, 0.01)),
         ("dose within 0.05", bq.Dose(bq.Spatial(COORDS, 0.05))),
     ]:
-        panel = panel_for(bq.Bernoulli(N, 0.2), exposure)
-        schedule, surroundings = schedule_for(panel), panel.surroundings()
-        x = (exposure(panel.z) if isinstance(exposure, bq.Dose) else exposure(panel.z) == 1)[:, None]
+        contrast = contrast_for(bq.Bernoulli(N, 0.2), exposure)
+        schedule, surroundings = schedule_for(contrast.procedure), contrast.surroundings()
+        x = (exposure(contrast.z) if isinstance(exposure, bq.Dose) else exposure(contrast.z) == 1)[:, None]
         base = np.c_[rng.normal(size=(N, 2 * each)), FIELD(rng, each)]
 
-        def pvalues(effects, schedule, seed, panel=panel, x=x, base=base, surroundings=surroundings):
+        def pvalues(effects, schedule, seed, contrast=contrast, x=x, base=base, surroundings=surroundings):
             y = base + effects * x
             y[:, each : 2 * each] = np.exp(1.5 * y[:, each : 2 * each])
             settings = TableOptions("adaptive", "two-sided", None, adjusted=False)
             return merged_findings(
-                panel, schedule, observations_of(y, surroundings), settings, seed, None
+                contrast.procedure,
+                contrast.z,
+                observations_of(y, surroundings),
+                settings,
+                seed,
+                None,
+                schedule,
             ).pvalue
 
         low, high = np.zeros(3 * each), np.ones(3 * each)

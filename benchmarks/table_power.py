@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from table_setup import city, field_maker, observations_of, panel_for, table, with_error
+from table_setup import city, contrast_for, field_maker, observations_of, table, with_error
 
 import bicliquert as bq
-from bicliquert.experiments.exact import merged_findings, schedule_for
 from bicliquert.inference.all_rows import TableOptions, findings_within
 from bicliquert.inference.merging import MergingRule
+from bicliquert.inference.runs import merged_findings, schedule_for
 
 ASSIGNMENTS, EACH = 30, 30  # Simulated assignments, and outcomes of each kind under each
 COORDS = city()
@@ -31,21 +31,21 @@ OUTCOMES = {
 
 def powers(p, exposure, outcomes):
     """For each kind of outcome: the power of one draw with the plain statistic, and that of the table."""
-    panel, rng = panel_for(bq.Bernoulli(len(COORDS), p), exposure), np.random.default_rng(0)
-    schedule, surroundings = schedule_for(panel), panel.surroundings()
+    contrast, rng = contrast_for(bq.Bernoulli(len(COORDS), p), exposure), np.random.default_rng(0)
+    schedule, surroundings = schedule_for(contrast.procedure), contrast.surroundings()
     # The table's share on 36 conditionings of 2,000. More would add a little power, and much time
     lighter = replace(schedule, rule=MergingRule(36, round(36 * schedule.rule.share)), m=2000)
     single, merged = [], []
     for _ in range(ASSIGNMENTS):
-        experiment = panel.simulated(rng)
-        x = exposure(experiment.z) if isinstance(exposure, bq.Dose) else exposure(experiment.z) == 1
+        procedure, z = contrast.procedure.simulated(rng)
+        x = exposure(z) if isinstance(exposure, bq.Dose) else exposure(z) == 1
         observations = observations_of(np.hstack([make(x[:, None], rng) for make in outcomes]), surroundings)
         plain, adaptive = (
             TableOptions("difference", "greater", None, adjusted=False),
             TableOptions("adaptive", "greater", None, adjusted=False),
         )
-        single.append(findings_within(experiment.condition(2000, rng), observations, plain).pvalue)
-        merged.append(merged_findings(experiment, lighter, observations, adaptive, rng, None).pvalue)
+        single.append(findings_within(procedure.condition(z, 2000, rng), observations, plain).pvalue)
+        merged.append(merged_findings(procedure, z, observations, adaptive, rng, None, lighter).pvalue)
     rejected = (np.array([single, merged]) <= 0.05).reshape(2, ASSIGNMENTS, len(outcomes), EACH)
     return rejected.mean(axis=3).transpose(2, 0, 1)
 

@@ -1,4 +1,4 @@
-"""What the benchmarks of the results table share: a city, its outcomes, and panels to simulate from."""
+"""What the benchmarks of the results table share: a city, its outcomes, and contrasts to simulate from."""
 
 import sys
 
@@ -24,9 +24,9 @@ def field_maker(coords):
     return lambda rng, count: root @ rng.normal(size=(len(coords), count))
 
 
-def panel_for(design, exposure, among="untreated", z=None):
+def contrast_for(design, exposure, among="untreated", z=None):
     z = pd.Series(design.sample(1, rng=0)[:, 0] if z is None else z)
-    return list_contrasts(design, z, np.ones(design.n, bool), exposure, among)[0].panel
+    return list_contrasts(design, z, np.ones(design.n, bool), exposure, among)[0]
 
 
 def observations_of(outcomes, surroundings):

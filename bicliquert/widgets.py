@@ -176,7 +176,7 @@ def _draw_city(
     exposure = Spatial(city, radius)
     inputs = read_inputs(Bernoulli(len(z), p), exposure, SPILLOVER, method, eligible=None, covariates=None)
     rng = np.random.default_rng(seed)
-    event = inputs.procedure.condition(z, m, 0.05, rng)
+    event = inputs.procedure.condition(z, m, rng, 0.05)
     graph = event.graph
     predicted = closer_forecast(event, None, rng)
     effects = np.linspace(0, 1.5, 61)

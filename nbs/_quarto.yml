@@ -89,11 +89,14 @@ website:
         href: conditioning/index.ipynb
         contents:
           - conditioning/pool.ipynb
+          - conditioning/procedure.ipynb
+          - conditioning/decomposed.ipynb
           - conditioning/focal.ipynb
           - conditioning/candidates.ipynb
           - conditioning/amounts.ipynb
           - conditioning/dose_candidates.ipynb
           - conditioning/pairwise.ipynb
+          - conditioning/saturations.ipynb
           - conditioning/forecast.ipynb
           - conditioning/choice.ipynb
           - conditioning/methods.ipynb
@@ -121,6 +124,7 @@ website:
           - inference/adjustment.ipynb
           - inference/adaptive.ipynb
           - inference/all_rows.ipynb
+          - inference/runs.ipynb
       - section: Estimation
         href: estimation/index.ipynb
         contents:
@@ -141,11 +145,8 @@ website:
         contents:
           - experiments/experiment.ipynb
           - experiments/analyze.ipynb
-          - experiments/exact.ipynb
           - experiments/contrasts.ipynb
-          - experiments/saturations.ipynb
           - experiments/variables.ipynb
-          - experiments/panels.ipynb
           - experiments/remarks.ipynb
           - experiments/declaration.ipynb
           - experiments/columns.ipynb

@@ -1,15 +1,17 @@
 """What `Experiment.analyze` finds, what it ignores, and what it refuses."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import bicliquert as bq
+from bicliquert.conditioning import methods, pairwise
 from bicliquert.designs.design import randomization_of
 from bicliquert.designs.recorded import RecordedSaturation, counts_are_fixed
 from bicliquert.estimation.overlap import overlap_of
-from bicliquert.experiments import exact, panels
-from bicliquert.inference import merging
+from bicliquert.inference import merging, runs
 
 N = 300
 CITY = pd.DataFrame(bq.simulated_city(N, rng=0), columns=["east", "north"])
@@ -97,7 +99,7 @@ def test_the_data_are_matched_to_the_exposure_by_label(data):
 
 
 def test_workers_change_nothing(data, monkeypatch):
-    monkeypatch.setattr(exact, "BATCH", 3)
+    monkeypatch.setattr(runs, "Schedule", partial(runs.Schedule, batch=3))
     pd.testing.assert_frame_equal(table(data, "noise"), table(data, "noise", n_jobs=2))
 
 
@@ -107,7 +109,7 @@ def test_a_drawn_seed_is_stated(data):
 
 
 def test_very_large_experiments_go_pair_by_pair(data, monkeypatch):
-    for module in (panels, exact):
+    for module in (methods, pairwise, runs):
         monkeypatch.setattr(module, "LARGE", 100)
     result = bq.Experiment(data, "z", probability=0.3).analyze("y", NEAR, covariates=["age", "side"], rng=0)
     row = result.to_frame().iloc[0]

@@ -18,7 +18,7 @@ import bicliquert as bq
 from bicliquert import cli
 from bicliquert.cli import inputs
 from bicliquert.core import parallel
-from bicliquert.experiments import exact
+from bicliquert.inference import runs
 from bicliquert.inference.all_rows import TableOptions
 from bicliquert.tables.layout import example_rows
 from bicliquert.tables.table import table_of
@@ -188,7 +188,7 @@ def test_several_files_and_a_plot_from_one_run(made_up, report):
 def test_a_refusal_is_one_line_that_comes_before_the_tests_and_changes_no_file(
     units, run, monkeypatch, line, words
 ):
-    monkeypatch.setattr(exact, "findings_within", lambda *args: pytest.fail("The tests were started."))
+    monkeypatch.setattr(runs, "findings_within", lambda *args: pytest.fail("The tests were started."))
     os.link("units.csv", "link.csv")
     Path("other.csv").write_text("kept")
     before = {path: path.read_bytes() for path in Path().iterdir()}

@@ -145,7 +145,7 @@ def test_power_in_the_reference_city(reference_dir, p, radius, effect, target):
 
 
 def test_a_plan_for_the_merged_test_agrees_with_its_simulation(monkeypatch):
-    monkeypatch.setattr("bicliquert.experiments.exact.SMALLEST_PVALUE", 0.02)  # Smaller pools, for speed
+    monkeypatch.setattr("bicliquert.inference.runs.SMALLEST_PVALUE", 0.02)  # Smaller pools, for speed
     street = bq.Dose(bq.Spatial(np.arange(120), 1))
     plan = bq.power_analysis(bq.Bernoulli(120, 0.2), street, alternative="greater", merged=True, rng=0)
     row = plan.simulate(plan.minimum_detectable_effect(0.6), 50, rng=0).iloc[0]

@@ -23,11 +23,11 @@ from small_experiments import (
 )
 
 import bicliquert as bq
-from bicliquert.conditioning import methods
+from bicliquert.conditioning import procedure
 from bicliquert.conditioning.candidates import SameChance
 from bicliquert.conditioning.choice import list_conditioning_mechanisms
 from bicliquert.conditioning.dose_candidates import ThinForDose
-from bicliquert.conditioning.focal import RedrawCandidates, RedrawSaturations, focal
+from bicliquert.conditioning.focal import Focal, RedrawCandidates, RedrawSaturations
 from bicliquert.conditioning.pool import Pool
 from bicliquert.core.bits import pack, unpack
 from bicliquert.designs.design import randomization_of
@@ -127,7 +127,7 @@ def test_a_sampled_pool_is_a_design_of_its_own(method, monkeypatch):
     draws = design.sample(50, rng=0)
     pvalues = []
     for k, z in enumerate(map(tuple, draws.T)):
-        monkeypatch.setattr(methods, "make_pool", lambda *_, k=k: Pool(pack(draws), np.ones(50), k, False))
+        monkeypatch.setattr(procedure, "make_pool", lambda *_, k=k: Pool(pack(draws), np.ones(50), k, False))
         y = outcomes("spillover", z)
         pvalues.append(bq.biclique_test(y, z, design, STREET, method=method, alpha=0.2, rng=1).pvalue)
     assert_exact(pvalues, np.full(50, 1 / 50))
@@ -334,7 +334,7 @@ def enumerate_focal(design, null, statistic="difference", tuned=False, **options
     pvalues, chances = [], []
     for conditional, joint in events(conditioning, design):
         for z, chance in joint.items():
-            event = focal(setting, lambda *_, drawn=conditional: drawn, np.array(z), 2000, None)
+            event = Focal(setting, lambda *_, drawn=conditional: drawn).condition(np.array(z), 2000, None)
             observed = replace(inputs, y=outcomes(null, z), z=np.array(z))
             pvalues.append(evaluate(observed, how, event).pvalue)
             chances.append(chance)

@@ -66,7 +66,7 @@ def test_statistics_follow_their_definitions(name, method, covariates, null):
     clusters = (HOUSEHOLD[:, None] == HOUSEHOLD) & ~np.eye(N, dtype=bool)
     for exposure, adjacency in (bq.Network(ADJACENCY), ADJACENCY), (bq.Cluster(HOUSEHOLD), clusters):
         inputs = read_inputs(DESIGN, exposure, null, method, eligible=None, covariates=covariates, y=Y, z=Z)
-        event = inputs.procedure.condition(Z, 12, 0.5, np.random.default_rng(0))
+        event = inputs.procedure.condition(Z, 12, np.random.default_rng(0), 0.5)
         options = read_options(inputs.procedure.setting.hypothesis, name, "greater", 0, 12, 0.5)
         result, gaps = evaluate(inputs, options, event), []
         for z in unpack(event.pool.z, 12).T:
@@ -267,7 +267,7 @@ def test_a_function_of_units_and_assignment_is_exact(method, null):
     assert excess(pvalues, list(chances.values())) < 1e-9 and min(pvalues) < 0.5
     if method == "pairwise":  # Every assignment is listed, and a match has one gap, whoever was observed
         inputs = read_inputs(design, exposure, hypothesis, method, eligible=None, covariates=None)
-        pool = inputs.procedure.condition(np.array(next(iter(chances))), 2000, 0.3, None).pool
+        pool = inputs.procedure.condition(np.array(next(iter(chances))), 2000, None, 0.3).pool
         order = [list(chances).index(tuple(z)) for z in unpack(pool.z, pool.m).T]
         gaps = np.array([results[k].null_distribution - results[k].statistic for k in order])
         assert gaps == pytest.approx(-gaps.T, abs=1e-9)

@@ -60,7 +60,7 @@ def pvalues_of(design, method):
     options = read_options(inputs.procedure.setting.hypothesis, "difference", "greater", 0, 30, ALPHA)
     rng = np.random.default_rng(2)
     m = 10 if method.startswith("bimax") else 30  # A small pool keeps the enumeration short
-    events = [inputs.procedure.condition(z, m, ALPHA, rng) for z in draws]
+    events = [inputs.procedure.condition(z, m, rng, ALPHA) for z in draws]
     return {
         name: [
             evaluate(replace(inputs, y=y + 100 * z, z=z), options, one).pvalue

@@ -1,7 +1,6 @@
 """The results table is exact: each assignment is taken in turn as the observed one, on hostile outcomes."""
 
 from collections import Counter
-from dataclasses import replace
 from itertools import permutations, product
 
 import numpy as np
@@ -11,13 +10,15 @@ from scipy import stats
 from small_experiments import DESIGNS, PLACE, STREET, excess
 
 import bicliquert as bq
+from bicliquert.bicliques.graph import Graph
 from bicliquert.conditioning.amounts import Amounts
+from bicliquert.conditioning.pool import ConditioningEvent, Pool, Setting
+from bicliquert.conditioning.saturations import CompareSaturations
 from bicliquert.core.bits import pack
 from bicliquert.designs.recorded import SaturationArms
-from bicliquert.experiments.saturations import SaturationPanel
 from bicliquert.exposures.doses import Weights
 from bicliquert.inference.adaptive import Surroundings
-from bicliquert.inference.all_rows import FocalExposures, Observations, Sample, TableOptions, findings_within
+from bicliquert.inference.all_rows import Observations, Sample, TableOptions, findings_within
 from bicliquert.inference.linear import Regressors
 from bicliquert.inference.merging import MergingRule
 
@@ -33,6 +34,13 @@ CONTROLS = Regressors(np.c_[POINTS[:, 1]], np.arange(UNITS) % 2, RNG.uniform(1, 
 SAMPLES = [Sample(np.ones(UNITS, bool), [0, 1, 3], [0, 1, 3]), Sample(np.arange(UNITS) % 3 > 0, [2], [2])]
 
 
+def event_of(rows, observed, chances, dose=False, paired=False):
+    edges = EDGES[rows] | (not paired)
+    graph = Graph(pack(edges), pack(BITS[rows] & edges)[None], M, rows, 0 * rows)
+    pool = Pool(pack(BITS), chances, observed, enumerated=True)
+    return ConditioningEvent(graph, pool, paired, Weights.of(DOSE) if dose else None)
+
+
 def findings(observed, statistic, dose, paired, chances, effect=0.0):
     """Rows 0 to 2 have a constant `effect`, and row 3 a huge and uneven one."""
     x = Amounts(pack(BITS if dose or not paired else BITS & EDGES), M, Weights.of(DOSE) if dose else None)
@@ -40,7 +48,7 @@ def findings(observed, statistic, dose, paired, chances, effect=0.0):
     outcomes = np.c_[HOSTILE + effect * seen[:, None], 100 * seen * (1 + CROWDING)]
     if paired:
         outcomes[~EDGES[:, observed]] = 1e6 * observed  # The null says nothing of these
-    conditioned = FocalExposures(rows, x.take(rows), chances, observed, pack(EDGES[rows]) if paired else None)
+    conditioned = event_of(rows, observed, chances, dose, paired)
     observations = Observations(outcomes, SAMPLES, CONTROLS, Surroundings.on_map(POINTS, [CONTROLS.group]))
     return findings_within(conditioned, observations, TableOptions(statistic, "greater", 0.2))
 
@@ -83,10 +91,7 @@ def test_merging_keeps_size_and_family_wise_error():
     for observed in range(M):
         outcomes = np.c_[HOSTILE, 100 * BITS[:, observed]]
         observations = Observations(outcomes, SAMPLES, Regressors.of(np.zeros((UNITS, 0))), Surroundings())
-        pools = [
-            FocalExposures(np.flatnonzero(rows), Amounts(pack(BITS[rows]), M), np.ones(M), observed)
-            for rows in keep
-        ]
+        pools = [event_of(np.flatnonzero(rows), observed, np.ones(M)) for rows in keep]
         found = [
             findings_within(one, observations, TableOptions("adaptive", "greater", 0.2)) for one in pools
         ]
@@ -138,11 +143,13 @@ def test_the_focal_units_of_a_saturation_trial_say_nothing_of_the_arms(fixed_cou
     joint = [Counter(), Counter()]
     for first_stage, arm in enumerate([np.array([0, 1]), np.array([1, 0])]):
         arms = SaturationArms(cluster, np.zeros(2, int), arm, shares)
-        panel = SaturationPanel(arms, fixed_counts, 0, 1, (False, True), np.ones(n, bool), np.zeros(n, bool))
+        trial = CompareSaturations(
+            Setting(None, None, np.arange(n)), arms, fixed_counts, 0, 1, (False, True), cluster
+        )
         for z in map(np.array, product([False, True], repeat=n)):
             chance = arms.fit(z) if fixed_counts else stats.bernoulli.pmf(z, shares[arm][cluster]).prod()
             for drawn in numbers if chance else []:
-                units = replace(panel, z=z).condition(10, Scripted(drawn)).units
+                units = trial.condition(z, 10, Scripted(drawn)).graph.units
                 joint[first_stage][tuple(units), tuple(z[units])] += float(chance)
     first, second = (pd.Series(one).sort_index() / sum(one.values()) for one in joint)
     assert len(first) > 3 and first.index.equals(second.index) and np.allclose(first, second)

@@ -8,9 +8,10 @@ A null hypothesis about spillover is not sharp: it does not give every potential
 - `pairwise` compares the observed assignment with one other at a time.
 - `forecast` predicts the power of a conditioning event.
 - `choice` lists the focal method's mechanisms for a setting, and picks one.
-- `methods` is the way in: `prepare(setting, method).condition(z, m, alpha, rng)`.
+- `decomposed` conditions on a biclique of a decomposition, and `saturations` compares two arms of a saturation trial.
+- `procedure` is the interface of them all, and `methods` lists them: `prepare(setting, method).condition(z, m, rng)`.
 
-**To add a method,** write a function that returns a `ConditioningEvent`, add its name to `METHODS`, and call it from `Procedure.condition`. Given the event, each of its assignments must be the observed one with a chance proportional to its weight. Unless it is a decomposition, list it in `ONE_EVENT_PER_POOL` too. Then add it to `tests/test_exactness.py`, which tries every assignment as the observed one.
+**To add a method,** write one module with a subclass of `Procedure`, and list it in `methods.PROCEDURES`. Then add it to `tests/test_exactness.py`, which tries every assignment as the observed one.
 
 **To add a way of choosing candidates,** write a `CandidateRule` and offer `RedrawCandidates(rule)` in `choice.list_conditioning_mechanisms`. The rule may use a unit's treatment and uniform number only to see whether that unit stays a candidate, and its treatment once it is fixed.
 

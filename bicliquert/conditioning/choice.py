@@ -20,9 +20,10 @@ from bicliquert.conditioning.dose_candidates import ThinForDose
 from bicliquert.conditioning.focal import (
     IN_TWO_STAGES,
     ConditioningMechanism,
+    Focal,
     RedrawCandidates,
     RedrawSaturations,
-    focal,
+    condition_on_nothing,
 )
 from bicliquert.conditioning.forecast import MANY_UNITS, Forecast, forecast, predicted_powers
 from bicliquert.conditioning.pool import (
@@ -37,8 +38,8 @@ from bicliquert.exposures.hypotheses import Dependence
 
 # %% auto #0
 __all__ = ['SMALL_BLOCK', 'TOLERATED_SHARE', 'THINNING_EXPONENTS', 'FIXING_EXPONENTS', 'CHANCES_IF_TREATED', 'MOST_ENDPOINTS',
-           'FIRST_RUNS', 'FINALISTS', 'FINAL_RUNS', 'TRIAL_POOL', 'TRIAL_POOL_FOR_MANY', 'condition_on_nothing',
-           'list_conditioning_mechanisms', 'choose_conditioning_mechanism']
+           'FIRST_RUNS', 'FINALISTS', 'FINAL_RUNS', 'TRIAL_POOL', 'TRIAL_POOL_FOR_MANY', 'list_conditioning_mechanisms',
+           'best_focal']
 
 # %% ../../nbs/conditioning/choice.ipynb #f1aa64f7
 SMALL_BLOCK = 16  # In a smaller block, fixing one unit says much about the treatment of the others
@@ -124,10 +125,6 @@ def _tuned_rules(setting: Setting, dependence: Dependence) -> list[CandidateRule
 MOST_ENDPOINTS = 6  # Ranges of saturations start and end at no more places than this, which makes 15 ranges
 
 
-def condition_on_nothing(mechanism: Mechanism, z: Mask, rng: np.random.Generator) -> Mechanism:
-    return mechanism
-
-
 def _first_stage_options(mechanism: TwoStageRandomization) -> list[ConditioningMechanism]:
     "Redraw each range of saturations, or the whole assignment."
     rank = np.argsort(np.argsort(mechanism.treats.sum(axis=0)))
@@ -177,17 +174,23 @@ def _trial(setting: Setting, conditioning: ConditioningMechanism, runs: int) -> 
         m = TRIAL_POOL_FOR_MANY
         runs = 1
     simulated = setting.simulate_assignments(runs)
-    return [forecast(focal(setting, conditioning, z, m, rng), setting.covariates) for z, rng in simulated]
+    return [
+        forecast(Focal(setting, conditioning).condition(z, m, rng), setting.covariates)
+        for z, rng in simulated
+    ]
 
 
-def choose_conditioning_mechanism(
-    setting: Setting, conditionings: list[ConditioningMechanism]
-) -> ConditioningMechanism:
+def best_focal(setting: Setting, conditionings: list[ConditioningMechanism] | None = None) -> Focal:
     "The one with the most predicted power. The choice depends on the setting alone, so the test stays exact."
-    remaining = conditionings
+    remaining = conditionings or list_conditioning_mechanisms(setting)
+    if not remaining:
+        raise ValueError(
+            "method='focal' redraws treatment among some units, so it must know the design's structure, and a "
+            f"{type(setting.design).__name__} design has none. Use 'pairwise' or 'auto'."
+        )
     for runs, places in ((FIRST_RUNS, FINALISTS), (FINAL_RUNS, 1)):
         if len(remaining) > places:
             power = predicted_powers([_trial(setting, conditioning, runs) for conditioning in remaining])
             best_first = np.argsort(-power, kind="stable")
             remaining = [remaining[k] for k in best_first[:places]]
-    return remaining[0]
+    return Focal(setting, remaining[0])

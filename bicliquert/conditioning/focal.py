@@ -11,21 +11,23 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bicliquert.conditioning.candidates import CandidateRule
+from bicliquert.conditioning.candidates import CandidateRule, FixInTurn
 from bicliquert.conditioning.pool import (
     ConditioningEvent,
-    Setting,
+    every_row,
     make_pool,
     on_whole_pool,
     useful_rows,
 )
+from bicliquert.conditioning.procedure import USUAL_TAIL, Procedure
 from bicliquert.core.bits import Indices, Mask
 from bicliquert.designs.mechanisms import BernoulliTrials, CompleteRandomization, Mechanism, grouped
 from bicliquert.designs.recorded import BernoulliWithinClusters
 from bicliquert.designs.two_stage import TwoStageRandomization, draw_saturations
 
 # %% auto #0
-__all__ = ['ConditioningMechanism', 'IN_TWO_STAGES', 'RedrawCandidates', 'focal', 'RedrawSaturations']
+__all__ = ['ConditioningMechanism', 'IN_TWO_STAGES', 'RedrawCandidates', 'condition_on_nothing', 'Focal', 'draw_positions',
+           'RedrawSaturations']
 
 # %% ../../nbs/conditioning/focal.ipynb #4abb66aa
 # Takes the design's assignment mechanism and the observed z. Draws an event C, and returns the mechanism P(z | C).
@@ -57,21 +59,42 @@ class RedrawCandidates:
         odds_ratio = np.divide(if_treated, if_untreated, np.ones(len(z)), where=candidate)
         return mechanism.given(z, candidate, odds_ratio)
 
+    def in_random_order(self, rng: np.random.Generator) -> RedrawCandidates:
+        "The same, but a rule that tosses no coin takes the units in another order."
+        return RedrawCandidates(self.rule.in_random_order(rng)) if isinstance(self.rule, FixInTurn) else self
+
 # %% ../../nbs/conditioning/focal.ipynb #3c5cdefe
-def focal(
-    setting: Setting, conditioning: ConditioningMechanism, z: Mask, m: int, rng: np.random.Generator
-) -> ConditioningEvent:
+def condition_on_nothing(mechanism: Mechanism, z: Mask, rng: np.random.Generator) -> Mechanism:
+    "The conditioning mechanism for a null that covers the same units under every assignment."
+    return mechanism
+
+
+@dataclass(frozen=True, eq=False)
+class Focal(Procedure[ConditioningEvent]):
     """Draw an event C, pool `z` with assignments from P(z | C), and take the units that the null always covers.
 
     Given C, the observed `z` is a draw from P(z | C) like the others, so ranking it among them is exact.
     """
-    randomization = setting.randomization
-    conditional = conditioning(randomization.mechanism, randomization.from_units(z), rng)
-    pool = make_pool(setting.design, conditional, z, m, rng)
-    return on_whole_pool(setting, pool, useful_rows(setting))
+
+    conditioning: ConditioningMechanism
+    name = "focal"
+
+    def condition(
+        self, z: Mask, m: int, rng: np.random.Generator, tail_alpha: float = USUAL_TAIL
+    ) -> ConditioningEvent:
+        setting, conditioning = self.setting, self.conditioning
+        if self.in_table and isinstance(conditioning, RedrawCandidates):
+            conditioning = conditioning.in_random_order(rng)
+        conditional = conditioning(setting.randomization.mechanism, setting.randomization.from_units(z), rng)
+        pool = make_pool(setting.design, conditional, z, m, rng)
+        return on_whole_pool(setting, pool, every_row if self.in_table else useful_rows(setting))
+
+    @property
+    def draws_units(self) -> bool:
+        return self.conditioning is not condition_on_nothing
 
 # %% ../../nbs/conditioning/focal.ipynb #fa5dbfd8
-def _draw_positions(cluster: Indices, n_clusters: int, z: Mask, rng: np.random.Generator) -> Indices:
+def draw_positions(cluster: Indices, n_clusters: int, z: Mask, rng: np.random.Generator) -> Indices:
     "Each unit's position in a random order of its cluster, given that the treated come first."
     treated_first = np.lexsort((rng.random(len(z)), ~z))
     order, starts = grouped(cluster[treated_first], n_clusters)
@@ -94,7 +117,7 @@ class RedrawSaturations:
         n_clusters = len(mechanism.saturation)
         saturation = draw_saturations(mechanism, z, rng.random(n_clusters))
         assert saturation is not None, "the design allows the observed assignment"
-        position = _draw_positions(mechanism.cluster, n_clusters, z, rng)
+        position = draw_positions(mechanism.cluster, n_clusters, z, rng)
         block_of_equals = mechanism.block.max() + 1 + saturation  # Shuffling within it changes nothing
         block = np.where(self.redrawn[saturation], mechanism.block, block_of_equals)
         return replace(mechanism, block=block, saturation=saturation, position=position)

@@ -8,29 +8,52 @@ from __future__ import annotations
 import numpy as np
 
 from bicliquert.bicliques.graph import Graph
-from bicliquert.conditioning.pool import ConditioningEvent, Pool, Setting, make_pool, read_graph, useful_rows
+from bicliquert.conditioning.pool import ConditioningEvent, Pool, read_graph, useful_rows
+from bicliquert.conditioning.procedure import LARGE, USUAL_TAIL, Procedure
 from bicliquert.core.bits import Mask, column
+from bicliquert.designs.design import declarable_as
 
 # %% auto #0
-__all__ = ['pairwise', 'as_observed']
+__all__ = ['Pairwise']
 
 # %% ../../nbs/conditioning/pairwise.ipynb #2d8154e9
-def pairwise(setting: Setting, pool: Pool) -> ConditioningEvent:
+class Pairwise(Procedure[ConditioningEvent]):
     """Compare the observed assignment with each other one, on the units that the null covers under both.
 
     Each comparison has the same result whichever of the two was observed. So twice the share of assignments
     that the observed one fails to beat is a valid p-value.
     """
 
-    def takes_part(rows: Graph) -> Mask:
-        return column(rows.edges, pool.observed) & useful_rows(setting)(rows)
+    name = "pairwise"
+    paired = True
+    draws_units = False
 
-    graph = read_graph(setting, pool, takes_part, anchor=pool.observed)
-    return ConditioningEvent(graph, pool, paired=True, dose_matrix=setting.hypothesis.dose_matrix)
+    def condition(
+        self, z: Mask, m: int, rng: np.random.Generator, tail_alpha: float = USUAL_TAIL
+    ) -> ConditioningEvent:
+        return self.on_pool(self.pool(z, m, rng))
 
-# %% ../../nbs/conditioning/pairwise.ipynb #34f26335
-def as_observed(setting: Setting, z: Mask, m: int, rng: np.random.Generator) -> ConditioningEvent:
-    "A pool from the design, with the rows that have an edge under the observed assignment."
-    pool = make_pool(setting.design, setting.randomization.mechanism, z, m, rng)
-    graph = read_graph(setting, pool, lambda rows: column(rows.edges, pool.observed), anchor=pool.observed)
-    return ConditioningEvent(graph, pool, paired=True, dose_matrix=setting.hypothesis.dose_matrix)
+    def on_pool(self, pool: Pool) -> ConditioningEvent:
+        "The matches of this pool's observed assignment."
+
+        def takes_part(rows: Graph) -> Mask:
+            as_observed = column(rows.edges, pool.observed)
+            return as_observed if self.in_table else as_observed & useful_rows(self.setting)(rows)
+
+        graph = read_graph(self.setting, pool, takes_part, anchor=pool.observed)
+        return ConditioningEvent(graph, pool, paired=True, dose_matrix=self.setting.hypothesis.dose_matrix)
+
+    def statistic_for(self, wanted: str) -> str:
+        too_slow = wanted == "adaptive" and self.setting.design.n > LARGE  # Ranks need a sort for each draw
+        return "difference" if too_slow else wanted
+
+    def in_words(self, runs: int, n_focal: float, m: int) -> str:
+        return f"the pairwise test, with up to {n_focal:,.0f} units and {m:,} assignments"
+
+    def notes(self, statistic: str) -> list[str]:
+        on_values = "At this size the test uses the values as they are. For ranks, choose that statistic."
+        notes = [
+            on_values if self.statistic_for(statistic) != statistic else "",
+            declarable_as(self.setting.design),
+        ]
+        return [note for note in notes if note]

@@ -220,6 +220,13 @@ class ConditioningEvent:
             return Amounts(self.graph.conditions[0], self.pool.m)
         return Amounts(self.pool.z, self.pool.m, self.dose_matrix.take(self.graph.units))
 
+    @property
+    def expected(self) -> Floats:
+        "Each row's mean exposure over the pool."
+        if self.paired and not self.is_dose:  # A unit is exposed only where it has an edge
+            return row_counts(self.amounts.bits) / row_counts(self.graph.edges)
+        return self.amounts.mean(self.pool.weights)
+
     @cached_property
     def condition_sizes(self) -> Floats:
         "For each exposure condition but the last, how many rows are in it under each assignment."

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bicliquert.conditioning.pairwise import as_observed
+from bicliquert.conditioning.pairwise import Pairwise
 from bicliquert.conditioning.pool import Pool, Setting
 from bicliquert.core.bits import Floats, Mask, unpack
 from bicliquert.core.streams import stream
@@ -37,7 +37,7 @@ def observed_and_expected(setting: Setting, z: Mask) -> Exposed:
     "The observed exposures, and two independent estimates of E[exposure | the unit's own treatment]."
     most = MOST_CALLS if isinstance(setting.randomization.mechanism, SampledMechanism) else MOST_DRAWS
     n_draws = min(max(CELLS // len(z), FEWEST_DRAWS), most)
-    event = as_observed(setting, z, n_draws, stream(0, "expected"))
+    event = Pairwise(setting, in_table=True).condition(z, n_draws, stream(0, "expected"))
     pool, graph, x = event.pool, event.graph, event.amounts
     halves = _two_halves(pool)
 

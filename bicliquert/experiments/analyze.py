@@ -22,13 +22,12 @@ from bicliquert.core.threads import one_blas_thread
 from bicliquert.designs.design import Design
 from bicliquert.estimation.average import Average, Exposed, average_effects
 from bicliquert.experiments.contrasts import TableContrast, list_contrasts
-from bicliquert.experiments.exact import Schedule, merged_findings, schedule_for
-from bicliquert.experiments.panels import ExposurePanel
-from bicliquert.experiments.remarks import RowFacts, method_in_words, panel_notes, row_notes
+from bicliquert.experiments.remarks import RowFacts, contrast_notes, method_in_words, row_notes
 from bicliquert.experiments.variables import Variables
 from bicliquert.inference.adjustment import across_families
-from bicliquert.inference.all_rows import Findings, Observations, TableOptions
+from bicliquert.inference.all_rows import Observations, TableOptions
 from bicliquert.inference.diagnostics import covariates_from_treatment
+from bicliquert.inference.runs import MergedFindings, merged_findings
 from bicliquert.tables.rows import Row
 
 # %% auto #0
@@ -47,7 +46,7 @@ def _averages(
     contrast: TableContrast, exposed: Exposed, observations: Observations, alpha: float
 ) -> dict[int, Average]:
     "The average effect of each row."
-    overlap = contrast.panel.overlap()
+    overlap = contrast.overlap()
     found: dict[int, Average] = {}
     for sample in observations.samples:
         read = exposed.take(np.flatnonzero(sample.included[exposed.units]))
@@ -59,11 +58,10 @@ def _averages(
 
 def _exact(
     contrast: TableContrast, observations: Observations, options: TableOptions, rng: Seed, n_jobs: int | None
-) -> tuple[Findings, Schedule | None]:
+) -> MergedFindings:
     if contrast.not_exact:
-        return Findings.untested(observations.n_rows), None
-    schedule = schedule_for(contrast.panel)
-    return merged_findings(contrast.panel, schedule, observations, options, rng, n_jobs), schedule
+        return MergedFindings.untested(observations.n_rows)
+    return merged_findings(contrast.procedure, contrast.z, observations, options, rng, n_jobs)
 
 # %% ../../nbs/experiments/analyze.ipynb #8a8b7748
 def analyze_contrast(
@@ -77,16 +75,16 @@ def analyze_contrast(
     "The rows of one contrast."
     alpha = options.alpha
     assert alpha is not None
-    panel, variables = contrast.panel, variables.take(contrast.order)
-    observations = variables.observations(panel.surroundings(), panel.z if contrast.among == "all" else None)
-    exposed = panel.exposed()
+    variables = variables.take(contrast.order)
+    observations = variables.observations(
+        contrast.surroundings(), contrast.z if contrast.among == "all" else None
+    )
+    exposed = contrast.exposed()
     _check_covariates(contrast, variables, exposed)
     averages = _averages(contrast, exposed, observations, alpha)
     half_done()
-    exact, schedule = _exact(contrast, observations, options, rng, n_jobs)
+    exact = _exact(contrast, observations, options, rng, n_jobs)
     half_done()
-
-    least = 0.0 if schedule is None else schedule.least_pvalue(options.alternative, panel.paired)
 
     rows = []
     cells = np.ndindex(len(variables.outcome_names), len(variables.group_names))
@@ -101,7 +99,7 @@ def analyze_contrast(
             exact.high[k],
             exact.pvalue[k],
             exact.ranked[k],
-            least,
+            exact.least_pvalue,
         )
         row = Row(
             outcome=variables.outcome_names[outcome],
@@ -116,21 +114,22 @@ def analyze_contrast(
             exact_low=float(exact.low[k]),
             exact_high=float(exact.high[k]),
             n_units=int((~np.isnan(y)).sum()),
-            notes=(*row_notes(facts, options.statistic, alpha), *panel_notes(contrast, options.statistic)),
+            notes=(*row_notes(facts, options.statistic, alpha), *contrast_notes(contrast, options.statistic)),
             among=contrast.among,
         )
         rows.append(row)
-    return ContrastRows(rows, method_in_words(contrast, schedule, exact))
+    return ContrastRows(rows, method_in_words(contrast, exact))
 
 # %% ../../nbs/experiments/analyze.ipynb #556f2b5d
 def _check_covariates(contrast: TableContrast, variables: Variables, exposed: Exposed) -> None:
     "Warn of a covariate that the treatment determined."
-    if isinstance(panel := contrast.panel, ExposurePanel) and variables.covariates:
+    if contrast.exposure is not None and variables.covariates:
         eligible, in_null = (
-            np.isin(np.arange(len(panel.z)), units) for units in (panel.setting.units, exposed.units)
+            np.isin(np.arange(len(contrast.z)), units)
+            for units in (contrast.procedure.setting.units, exposed.units)
         )
         for message in covariates_from_treatment(
-            variables.covariates, panel.exposure, panel.z, eligible, in_null
+            variables.covariates, contrast.exposure, contrast.z, eligible, in_null
         ):
             warnings.warn(message, stacklevel=1)
 

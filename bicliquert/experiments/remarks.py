@@ -13,18 +13,14 @@ import numpy as np
 
 from bicliquert.core.bits import Floats
 from bicliquert.designs.any_design import Listed, Sampler
-from bicliquert.designs.design import declarable_as
 from bicliquert.estimation.average import Average
 from bicliquert.experiments.contrasts import TableContrast
-from bicliquert.experiments.exact import SMALLEST_PVALUE, Schedule
-from bicliquert.experiments.panels import LARGE, ExposurePanel
-from bicliquert.experiments.saturations import SaturationPanel
 from bicliquert.exposures.mappings import Custom
-from bicliquert.inference.all_rows import Findings
 from bicliquert.inference.notes import if_offered_to_some
+from bicliquert.inference.runs import SMALLEST_PVALUE, MergedFindings
 
 # %% auto #0
-__all__ = ['SOMETIMES', 'FEW_NEIGHBOURHOODS', 'RowFacts', 'row_notes', 'panel_notes', 'method_in_words', 'without_advice']
+__all__ = ['SOMETIMES', 'FEW_NEIGHBOURHOODS', 'RowFacts', 'row_notes', 'contrast_notes', 'method_in_words', 'without_advice']
 
 # %% ../../nbs/experiments/remarks.ipynb #b3fcf990
 class RowFacts(NamedTuple):
@@ -88,51 +84,24 @@ def row_notes(facts: RowFacts, statistic: str, alpha: float) -> list[str]:
     return [note for note in notes if note]
 
 # %% ../../nbs/experiments/remarks.ipynb #4f3ceebb
-def panel_notes(contrast: TableContrast, statistic: str) -> list[str]:
+def contrast_notes(contrast: TableContrast, statistic: str) -> list[str]:
     "What a reader must know about one contrast."
-    panel, notes = contrast.panel, []
     if contrast.not_exact:
-        notes.append(f"There is no exact p-value, and the estimate may be biased. {contrast.not_exact}")
-    elif isinstance(panel, SaturationPanel) and not panel.fixed_counts:
+        return [f"There is no exact p-value, and the estimate may be biased. {contrast.not_exact}"]
+    notes = []
+    if isinstance(contrast.exposure, Custom):
         notes.append(
-            "The counts are not the rounded shares, as when rows were lost. The test is exact if members were "
-            "treated independently. If their number was fixed it is close: in simulations of such trials, a test "
-            "at 5% rejected a true null up to 6% of the time."
+            "The standard error ignores that neighbours share exposures, as a Custom one names none."
         )
-    if isinstance(panel, ExposurePanel):
-        if isinstance(panel.exposure, Custom):
-            notes.append(
-                "The standard error ignores that neighbours share exposures, as a Custom one names none."
-            )
-        if panel.paired and len(panel.z) > LARGE and statistic == "adaptive":
-            notes.append(
-                "At this size the test uses the values as they are. For ranks, choose that statistic."
-            )
-        if isinstance(panel.setting.design, (Listed, Sampler)):
-            notes.append("The standard error allows for clusters only where the draws clearly show them.")
-        notes.append(declarable_as(panel.setting.design) if panel.paired else "")
-    return [note for note in notes if note]
+    if isinstance(contrast.procedure.setting.design, (Listed, Sampler)):
+        notes.append("The standard error allows for clusters only where the draws clearly show them.")
+    return notes + contrast.procedure.notes(statistic)
 
 # %% ../../nbs/experiments/remarks.ipynb #b2735a0b
-def method_in_words(contrast: TableContrast, schedule: Schedule | None, exact: Findings) -> str:
+def method_in_words(contrast: TableContrast, exact: MergedFindings) -> str:
     "What a contrast is, and how it was tested."
-    what = repr(contrast.panel.exposure) if isinstance(contrast.panel, ExposurePanel) else contrast.label
-    return f"{what}. Among {contrast.among}: {_test_in_words(contrast, schedule, exact)}."
-
-
-def _test_in_words(contrast: TableContrast, schedule: Schedule | None, exact: Findings) -> str:
-    if schedule is None:
-        return "no exact test"
-    rule, units = schedule.rule, f"{exact.n_focal.max():,.0f}"
-    if contrast.panel.paired:
-        return f"the pairwise test, with up to {units} units and {schedule.m:,} assignments"
-    if rule.count == 1:
-        return f"one conditioning, with up to {units} focal units and {schedule.m:,} assignments"
-    return (
-        f"{rule.count} conditionings, with about {units} focal units and {schedule.m:,} assignments, "
-        f"merged at rank {rule.rank}. Merging multiplies a p-value by {1 / rule.share:.3g}, so weak evidence often "
-        "shows as 1"
-    )
+    what = contrast.label if contrast.exposure is None else repr(contrast.exposure)
+    return f"{what}. Among {contrast.among}: {exact.words}."
 
 # %% ../../nbs/experiments/remarks.ipynb #61f60c8d
 def without_advice(assumption: str) -> str:

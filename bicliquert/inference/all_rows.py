@@ -6,13 +6,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from bicliquert.conditioning.amounts import Amounts
-from bicliquert.core.bits import Bits, Floats, Indices, Mask, column, row_counts
+from bicliquert.conditioning.pool import ConditioningEvent
+from bicliquert.core.bits import Floats, Indices, Mask, column
 from bicliquert.inference.adaptive import CLEAR_GAIN, Smoother, Surroundings, combined, rank_efficiency, ranks
 from bicliquert.inference.adjustment import every_pvalue, step_down
 from bicliquert.inference.intervals import ExactCurve
@@ -20,26 +21,7 @@ from bicliquert.inference.linear import LeastSquares, Regressors, paired_gaps, r
 from bicliquert.inference.pvalues import TIE, Scaled, Tails, holm, rank_tolerance, scaled
 
 # %% auto #0
-__all__ = ['STATISTICS', 'CLEARLY_CLOSER', 'TRIMMED', 'FocalExposures', 'Sample', 'Observations', 'TableOptions', 'Findings',
-           'findings_within']
-
-# %% ../../nbs/inference/all_rows.ipynb #c81a3528
-class FocalExposures(NamedTuple):
-    "Focal units, and their exposures under the assignments among which the observed one is ranked."
-
-    units: Indices
-    x: Amounts
-    chances: Floats  # Proportional to each assignment's probability of being the observed one
-    observed: int
-    edges: Bits | None = None  # For the pairwise method: the draws that share each unit with the observed one
-
-    @property
-    def expected(self) -> Floats:
-        "Each unit's mean exposure over the pool."
-        if self.edges is not None and self.x.dose_matrix is None:
-            # A unit is exposed only where it has an edge
-            return row_counts(self.x.bits) / row_counts(self.edges)
-        return self.x.mean(self.chances)
+__all__ = ['STATISTICS', 'CLEARLY_CLOSER', 'TRIMMED', 'Sample', 'Observations', 'TableOptions', 'Findings', 'findings_within']
 
 # %% ../../nbs/inference/all_rows.ipynb #30311925
 class Sample(NamedTuple):
@@ -86,11 +68,6 @@ class Findings:
     high: Floats
     ranked: Floats  # 1 if the p-value used ranks; a share, where that varied
     n_focal: Floats
-
-    @classmethod
-    def untested(cls, n_rows: int) -> Findings:
-        "What stands where there can be no exact test."
-        return cls(*(np.full(n_rows, np.nan) for _ in fields(cls)))
 
     @classmethod
     def nothing(cls, n_rows: int) -> Findings:
@@ -180,10 +157,14 @@ def _over_a_biclique(
 
 # %% ../../nbs/inference/all_rows.ipynb #409dd76f
 def _pair_by_pair(
-    focal: FocalExposures, rows: Indices, y: Floats, regressors: Regressors, expected: Floats, statistic: str
+    event: ConditioningEvent,
+    rows: Indices,
+    y: Floats,
+    regressors: Regressors,
+    expected: Floats,
+    statistic: str,
 ) -> _Gaps:
-    x, edges, observed = focal.x, focal.edges, focal.observed
-    assert edges is not None
+    x, edges, observed = event.amounts, event.graph.edges, event.pool.observed
     exposure = x.column(observed)[rows]
     values = np.column_stack([*(scaled(one).values for one in y.T), exposure])
     with_expected = regressors.with_columns(expected)
@@ -206,23 +187,21 @@ def _pair_by_pair(
     return _Gaps(for_pvalue, for_interval, of_exposure, ranked.mean(axis=1))
 
 # %% ../../nbs/inference/all_rows.ipynb #207b5410
-def findings_within(focal: FocalExposures, observations: Observations, options: TableOptions) -> Findings:
+def findings_within(event: ConditioningEvent, observations: Observations, options: TableOptions) -> Findings:
     "Test every row of a table in one conditioning."
-    x = focal.x
-    expected = focal.expected
-    paired = focal.edges is not None
-    tails = Tails(focal.chances, options.alternative, paired)
+    x, expected = event.amounts, event.expected
+    tails = Tails.of(event, options.alternative)
     found = Findings.nothing(observations.n_rows)
-    jointly = not paired and observations.n_rows > 1 and options.adjusted
+    jointly = not event.paired and observations.n_rows > 1 and options.adjusted
     as_if_observed = np.ones((observations.n_rows, x.m if jointly else 0))
 
     for sample in observations.samples:
-        rows = np.flatnonzero(sample.included[focal.units])
-        units = focal.units[rows]
+        rows = np.flatnonzero(sample.included[event.graph.units])
+        units = event.graph.units[rows]
         if len(units) < 2:
             continue
         outcomes = _outcomes_of(sample, units, observations)
-        gaps = _gaps_of(focal, rows, sample, outcomes, expected[rows], observations, options.statistic)
+        gaps = _gaps_of(event, rows, sample, outcomes, expected[rows], observations, options.statistic)
         magnified = rounding_in_sums(len(units), x)
         slope = np.where(np.abs(gaps.of_exposure) > TIE * magnified * x.largest, -gaps.of_exposure, 0.0)
         found.ranked[sample.rows] = gaps.ranked
@@ -240,14 +219,14 @@ def findings_within(focal: FocalExposures, observations: Observations, options: 
                 found.low[row], found.high[row] = curve.interval(options.alpha)
 
     if jointly:
-        found.adjusted[:] = step_down(as_if_observed, focal.observed, focal.chances)
+        found.adjusted[:] = step_down(as_if_observed, event.pool.observed, event.pool.weights)
     else:
         found.adjusted[:] = holm(found.pvalue)
     return found
 
 # %% ../../nbs/inference/all_rows.ipynb #fe8977c5
 def _gaps_of(
-    focal: FocalExposures,
+    event: ConditioningEvent,
     rows: Indices,
     sample: Sample,
     outcomes: Sequence[Scaled],
@@ -255,11 +234,11 @@ def _gaps_of(
     observations: Observations,
     statistic: str,
 ) -> _Gaps:
-    units = focal.units[rows]
+    units = event.graph.units[rows]
     regressors = observations.regressors.take(units)
-    if focal.edges is not None:
+    if event.paired:
         y = observations.outcomes[units][:, sample.outcomes]
-        return _pair_by_pair(focal, rows, y, regressors, expected, statistic)
+        return _pair_by_pair(event, rows, y, regressors, expected, statistic)
     smoothers = observations.surroundings.smoothers(units) if statistic == "adaptive" else []
-    x = focal.x if len(rows) == len(focal.units) else focal.x.take(rows)
-    return _over_a_biclique(x, focal.observed, outcomes, regressors, expected, smoothers, statistic)
+    x = event.amounts if len(rows) == len(event.graph.units) else event.amounts.take(rows)
+    return _over_a_biclique(x, event.pool.observed, outcomes, regressors, expected, smoothers, statistic)

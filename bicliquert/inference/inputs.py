@@ -16,8 +16,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bicliquert.bicliques.graph import Graph
-from bicliquert.conditioning.methods import Procedure, prepare
+from bicliquert.conditioning.methods import prepare
 from bicliquert.conditioning.pool import Pool, Setting, read_graph
+from bicliquert.conditioning.procedure import Classical, Procedure
 from bicliquert.core.bits import Floats, Indices, Mask, column
 from bicliquert.core.categories import Covariates, incomplete, side_by_side
 from bicliquert.core.checks import as_flags, as_numbers
@@ -50,7 +51,7 @@ __all__ = ['Inputs', 'rows_in_null', 'read_inputs', 'read_setting']
 class Inputs:
     "An experiment, with all its parts in one order."
 
-    procedure: Procedure  # The method, and the setting that it may see
+    procedure: Procedure[Any]  # The method, and the setting that it may see
     exposure: Exposure
     ids: NDArray[Any]  # The units' own labels, or their positions
     covariates: Covariates | None  # NaN where missing
@@ -201,7 +202,7 @@ def _prepared(
     method: str,
     eligible: Mask,
     for_conditioning: Covariates | None,
-) -> Procedure:
+) -> Procedure[Any]:
     if design.n > _SMALL:
         return _procedure(design, exposure, null, method, eligible, for_conditioning)
     covariate_bytes = (
@@ -213,7 +214,7 @@ def _prepared(
 @lru_cache(maxsize=8)
 def _remembered(
     design: Design, exposure: Exposure, null: Null, method: str, eligible: bytes, for_conditioning: bytes
-) -> Procedure:
+) -> Procedure[Any]:
     covariates = np.frombuffer(for_conditioning).reshape(design.n, -1).copy() if for_conditioning else None
     return _procedure(design, exposure, null, method, np.frombuffer(eligible, bool), covariates)
 
@@ -225,6 +226,6 @@ def _procedure(
     method: str,
     eligible: Mask,
     for_conditioning: Covariates | None,
-) -> Procedure:
+) -> Procedure[Any]:
     setting = Setting(design, hypothesis_about(null, exposure), np.flatnonzero(eligible), for_conditioning)
-    return Procedure(setting, method) if isinstance(exposure, OwnTreatment) else prepare(setting, method)
+    return Classical(setting) if isinstance(exposure, OwnTreatment) else prepare(setting, method)

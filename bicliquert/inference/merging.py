@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -16,7 +17,7 @@ from bicliquert.core.bits import Floats
 
 # %% auto #0
 __all__ = ['TAIL', 'SHARES', 'TARGET_VARIATION', 'NO_SPREAD', 'MIN_CONDITIONINGS', 'MAX_CONDITIONINGS', 'MergingRule', 'needed_z',
-           'choose_rule', 'seed_spread']
+           'choose_rule', 'seed_spread', 'Schedule']
 
 # %% ../../nbs/inference/merging.ipynb #363b4344
 @dataclass(frozen=True)
@@ -62,15 +63,17 @@ def _density(quantile: float) -> float:
     return math.exp(-(ndtri(quantile) ** 2) / 2) / math.sqrt(2 * math.pi)
 
 
-def choose_rule(spread: float) -> MergingRule:
+def choose_rule(spread: float, shares: Sequence[Fraction] = SHARES, most: int | None = None) -> MergingRule:
     "The rule that needs the lowest z-score, on enough conditionings to be stable."
     if spread < NO_SPREAD:
         return MergingRule(1, 1)
-    best = min(SHARES, key=lambda share: needed_z(float(share), spread))
+    best = min(shares, key=lambda share: needed_z(float(share), spread))
     share = float(best)
     quantile_error = spread * math.sqrt(share * (1 - share)) / _density(share)
     variation_of_one = quantile_error * _density(share * TAIL) / (share * TAIL)
-    needed = min(max((variation_of_one / TARGET_VARIATION) ** 2, MIN_CONDITIONINGS), MAX_CONDITIONINGS)
+    needed = min(
+        max((variation_of_one / TARGET_VARIATION) ** 2, MIN_CONDITIONINGS), most or MAX_CONDITIONINGS
+    )
     multiple = math.ceil(needed / best.denominator)
     return MergingRule(multiple * best.denominator, multiple * best.numerator)
 
@@ -83,3 +86,14 @@ def seed_spread(contrasts: Floats) -> float:
     directions = contrasts / np.where(lengths > 0, lengths, 1)
     correlations = (directions @ directions.T)[np.triu_indices(len(contrasts), 1)]
     return math.sqrt(max(0.0, 1 - correlations.mean()))
+
+# %% ../../nbs/inference/merging.ipynb #370b7055
+@dataclass(frozen=True)
+class Schedule:
+    "How many runs to draw, how to merge them, and how many assignments each gets."
+
+    rule: MergingRule
+    m: int
+    spread: float  # The standard deviation of a z-score across seeds
+    floored: bool = True  # Whether no tail of a run can go below 1 / m
+    batch: int = 8  # Runs in a task: enough work to be worth sending the data to a worker

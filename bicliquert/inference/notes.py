@@ -5,13 +5,14 @@
 # %% ../../nbs/inference/notes.ipynb #2a39d5c6
 from __future__ import annotations
 
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bicliquert.conditioning.forecast import MANY_UNITS
-from bicliquert.conditioning.methods import Procedure
 from bicliquert.conditioning.pool import ConditioningEvent, Pool, Setting, has_row
+from bicliquert.conditioning.procedure import Procedure
 from bicliquert.core.bits import Mask, column, row_counts
 from bicliquert.core.display import number
 from bicliquert.core.spelling import spell
@@ -151,7 +152,7 @@ RANDOM_FOCAL_UNITS = (
     "Experiment.analyze and across_seeds merge many choices into one valid p-value."
 )
 _DRAWS = 64  # One word of packed bits
-_known: WeakKeyDictionary[Procedure, bool] = WeakKeyDictionary()  # A simulation asks thousands of times
+_known: WeakKeyDictionary[Procedure[Any], bool] = WeakKeyDictionary()  # A simulation asks thousands of times
 
 
 def _some_unit_comes_and_goes(setting: Setting, m: int) -> bool:
@@ -160,9 +161,9 @@ def _some_unit_comes_and_goes(setting: Setting, m: int) -> bool:
     return has_row(setting, pool, lambda rows: ~np.isin(row_counts(rows.edges), (0, m)))
 
 
-def chooses_at_random(procedure: Procedure) -> bool:
+def chooses_at_random(procedure: Procedure[Any]) -> bool:
     "Whether the focal units depend on the seed."
-    if procedure.method in ("pairwise", "classical"):
+    if procedure.name in ("pairwise", "classical"):
         return False
     if procedure not in _known:
         setting = procedure.setting

@@ -91,7 +91,7 @@ def run(inputs: Inputs, options: Options, rng: Seed) -> Result:
     observed assignment is a draw from that set with known weights, so the rank of its statistic is a p-value.
     """
     assert inputs.z is not None
-    event = inputs.procedure.condition(inputs.z, options.n_assignments, options.tail, stream(rng, "test"))
+    event = inputs.procedure.condition(inputs.z, options.n_assignments, stream(rng, "test"), options.tail)
     has_outcome = ~np.isnan(inputs.y[event.graph.units])
     return evaluate(inputs, options, event.take(has_outcome))
 
@@ -115,7 +115,7 @@ def _result(
     pvalue: float,
 ) -> Result:
     assert inputs.z is not None
-    setting, method = inputs.procedure.setting, inputs.procedure.method
+    setting, method = inputs.procedure.setting, inputs.procedure.name
     units = evaluator.event.graph.units
     outlook = forecast(evaluator.event, inputs.covariates)
     is_classical = method == "classical" and options.statistic in (DIFFERENCE, STUDENTIZED)
@@ -191,7 +191,7 @@ def _why_no_finding(inputs: Inputs, options: Options, evidence: Evidence, outloo
         theta0=outlook.theta0,
         constant=not residuals.any(),
         alpha=options.alpha,
-        method=inputs.procedure.method,
+        method=inputs.procedure.name,
         whole_pool=evaluator.event.pool.m == options.n_assignments,
     )
 
@@ -207,7 +207,7 @@ def _notes_on_inputs(inputs: Inputs, n_missing: int) -> Iterator[str]:
         yield "Covariates are missing for some eligible units, so they did not guide the choice of biclique."
     if len(setting.hypothesis.conditions) > 2:
         yield "With more than two levels there is no single effect to estimate."
-    if inputs.procedure.method != "classical":  # That test loses no power to a Sampler
+    if inputs.procedure.name != "classical":  # That test loses no power to a Sampler
         yield declarable_as(setting.design)
 
 # %% ../../nbs/inference/randomization.ipynb #8b580b22

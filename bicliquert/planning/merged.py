@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,18 +16,21 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from bicliquert.conditioning.forecast import Forecast
-from bicliquert.conditioning.methods import Procedure
+from bicliquert.conditioning.methods import FOCAL_OR_PAIRWISE, prepare_for_table
+from bicliquert.conditioning.procedure import Procedure
 from bicliquert.core.bits import Floats
 from bicliquert.core.parallel import run_seeded
 from bicliquert.core.streams import Seed
-from bicliquert.experiments.exact import Schedule, merged_findings, schedule_for
-from bicliquert.experiments.panels import ExposurePanel, choose_conditioning
+from bicliquert.estimation.expected import observed_and_expected
 from bicliquert.exposures.hypotheses import SPILLOVER, Null
 from bicliquert.exposures.interference import NoInterference
 from bicliquert.exposures.own_treatment import Among
+from bicliquert.inference.adaptive import Surroundings, surroundings_of
 from bicliquert.inference.all_rows import Observations, Sample, TableOptions
 from bicliquert.inference.inputs import Inputs
 from bicliquert.inference.linear import Regressors
+from bicliquert.inference.merging import Schedule
+from bicliquert.inference.runs import merged_findings, schedule_for
 from bicliquert.planning.simulation import batch_sizes, power_table
 
 # %% auto #0
@@ -60,7 +64,7 @@ class MergedForecast(Forecast):
 class MergedTest:
     "How a results table would test one contrast."
 
-    panel: ExposurePanel  # Its assignment is a placeholder
+    procedure: Procedure[Any]
     schedule: Schedule
     covers_all: bool  # Whether the null covers the treated and the untreated
 
@@ -71,18 +75,9 @@ class MergedTest:
                 f"A results table cannot test {null!r}. With merged=True, leave out null to plan for the "
                 "untreated, or use NoInterference() for everyone."
             )
-        setting = replace(
-            inputs.procedure.setting, covariates=None
-        )  # They do not guide a table's focal units
-        nobody = np.zeros(setting.design.n, bool)
-        panel = ExposurePanel(setting, inputs.exposure, choose_conditioning(setting), nobody)
-        return cls(panel, schedule_for(panel), null in (NoInterference(), Among("all")))
-
-    @property
-    def procedure(self) -> Procedure:
-        "The procedure of one run."
-        method = "pairwise" if self.panel.paired else "focal"
-        return Procedure(self.panel.setting, method, self.panel.conditioning)
+        setting = replace(inputs.procedure.setting, covariates=None)  # They do not guide a table's runs
+        procedure = prepare_for_table(setting, FOCAL_OR_PAIRWISE)
+        return cls(procedure, schedule_for(procedure), null in (NoInterference(), Among("all")))
 
 # %% ../../nbs/planning/merged.ipynb #3d023d53
 def _rejections(
@@ -96,8 +91,8 @@ def _rejections(
     rng: np.random.Generator,
 ) -> Floats:
     "How many of `count` outcomes reject at each effect, under one simulated assignment."
-    panel = test.panel.simulated(rng)
-    n, exposed = len(panel.z), panel.exposed()
+    procedure, z = test.procedure.simulated(rng)
+    n, exposed = len(z), observed_and_expected(procedure.setting, z)
     exposure = np.zeros(n)
     exposure[exposed.units] = exposed.x
     base = rng.normal(size=(n, count)) if sigma is None else inputs.y[:, None] / sigma
@@ -105,11 +100,16 @@ def _rejections(
 
     regressors = Regressors.of(np.zeros((n, 0)) if inputs.covariates is None else inputs.covariates)
     if test.covers_all:
-        regressors = regressors.with_columns(panel.z.astype(np.float64))
+        regressors = regressors.with_columns(z.astype(np.float64))
     rows = list(range(outcomes.shape[1]))
     sample = Sample(~np.isnan(inputs.y), outcomes=rows, rows=rows)
-    observations = Observations(outcomes, [sample], regressors, panel.surroundings())
-    findings = merged_findings(panel, test.schedule, observations, options, rng, n_jobs=1)
+    alike = (
+        Surroundings()
+        if procedure.paired
+        else surroundings_of(procedure.setting.randomization, inputs.exposure)
+    )
+    observations = Observations(outcomes, [sample], regressors, alike)
+    findings = merged_findings(procedure, z, observations, options, rng, 1, test.schedule)
     return np.asarray((findings.pvalue <= alpha).reshape(len(effects), count).sum(axis=1))
 
 # %% ../../nbs/planning/merged.ipynb #8d032fe3

@@ -429,7 +429,7 @@ def power_analysis(
     inputs = read_inputs(design, exposure, null, method, eligible=eligible, covariates=covariates, **base)
     merged_test = MergedTest.of(inputs, null) if merged else None
     if merged_test is not None:
-        inputs = replace(inputs, procedure=merged_test.procedure)
+        inputs = replace(inputs, procedure=replace(merged_test.procedure, in_table=False))
         n_assignments = merged_test.schedule.m
     generator = stream(rng, "planning")
     hypothesis = inputs.procedure.setting.hypothesis
@@ -456,7 +456,7 @@ def power_analysis(
     if notes and notes[0].startswith(TOO_LITTLE):
         warnings.warn(notes[0], stacklevel=2)
     return PowerAnalysis(
-        method=inputs.procedure.method,
+        method=inputs.procedure.name,
         theta0=theta0,
         n_units=n_units,
         sigma=None if outcomes is None else _sigma(inputs),

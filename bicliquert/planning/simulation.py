@@ -12,7 +12,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bicliquert.conditioning.methods import ONE_EVENT_PER_POOL, simulate_events
 from bicliquert.conditioning.pool import ConditioningEvent
 from bicliquert.core.bits import Floats, Indices
 from bicliquert.core.memory import require_memory
@@ -32,7 +31,7 @@ def planned_events(
     inputs: Inputs, options: Options, count: int, rng: np.random.Generator
 ) -> Iterator[ConditioningEvent]:
     "The conditioning events of `count` simulated experiments, without units whose base outcome is missing."
-    for event in simulate_events(inputs.procedure, count, options.n_assignments, options.tail, rng):
+    for event in inputs.procedure.simulate_runs(count, options.n_assignments, rng, options.tail):
         yield event.take(~np.isnan(inputs.y[event.graph.units]))
 
 # %% ../../nbs/planning/simulation.ipynb #abec9254
@@ -71,7 +70,7 @@ def simulated_power(
     n_jobs: int | None,
 ) -> pd.DataFrame:
     "The share of `runs` simulated experiments that reject at each effect, with its standard error."
-    share_a_pool = inputs.procedure.method not in ONE_EVENT_PER_POOL
+    share_a_pool = inputs.procedure.shares_pool
     counts = batch_sizes(runs, SHARED_BATCH if share_a_pool else BATCH)
     run_batch = partial(_rejections, inputs, options, effects, sigma)
     by_batch = np.array(run_seeded(run_batch, counts.tolist(), rng, n_jobs, "simulating"))
