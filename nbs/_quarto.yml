@@ -134,11 +134,16 @@ website:
       - section: Tables
         href: tables/index.ipynb
         contents:
-          - tables/table.ipynb
           - tables/rows.ipynb
-          - tables/layout.ipynb
+          - tables/effects.ipynb
+          - tables/table.ipynb
+          - tables/cells.ipynb
+          - tables/notes.ipynb
+          - tables/grid.ipynb
+          - tables/journal.ipynb
           - tables/printing.ipynb
           - tables/typesetting.ipynb
+          - tables/letters.ipynb
           - tables/records.ipynb
       - section: Experiments
         href: experiments/index.ipynb
@@ -208,6 +213,7 @@ website:
           - plots/patterns.ipynb
           - plots/results.ipynb
           - plots/forest.ipynb
+          - plots/rings.ipynb
           - plots/power.ipynb
       - section: Core
         href: core/index.ipynb

@@ -20,7 +20,7 @@ from bicliquert.cli import inputs
 from bicliquert.core import parallel
 from bicliquert.inference import runs
 from bicliquert.inference.all_rows import TableOptions
-from bicliquert.tables.layout import example_rows
+from bicliquert.tables.rows import example_rows
 from bicliquert.tables.table import table_of
 
 N = 120

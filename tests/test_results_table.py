@@ -21,7 +21,8 @@ from wcwidth import wcswidth
 
 import bicliquert as bq
 from bicliquert.inference.all_rows import TableOptions
-from bicliquert.tables.layout import effect_text, example_rows, pvalue_text
+from bicliquert.tables.cells import effect_text, pvalue_text
+from bicliquert.tables.rows import example_rows
 from bicliquert.tables.table import example_table, table_of
 
 NAN, INF = math.nan, math.inf
@@ -144,7 +145,7 @@ def test_no_control_character_gets_through(form):
 
 def test_labels_stay_text_in_html():
     page = BeautifulSoup(table_labelled(MARKUP)._repr_html_(), "html.parser")
-    assert [cell.get_text() for cell in page("bdi")] == [one for one in MARKUP for _ in range(2)]
+    assert [cell.get_text() for cell in page.select("td bdi")] == [one for one in MARKUP for _ in range(2)]
     assert not page("script")
     assert all(len(piece) == 1 for piece in page.strings if "$" in piece or "\\" in piece)
 

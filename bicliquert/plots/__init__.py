@@ -8,6 +8,7 @@ They take plain arrays, and know nothing of designs or tests. The `plot` methods
 - `patterns`: the null exposure graph and its bicliques, as a matrix.
 - `results`: null distributions, p-values and intervals.
 - `forest`: the rows of a results table, with both their intervals.
+- `rings`: spillover against distance.
 - `power`: power curves with their Monte Carlo error.
 
 To add a figure, write a function that takes `ax=None`, passes it to `labelled_axes`, and returns it. Give

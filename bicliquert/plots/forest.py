@@ -37,10 +37,16 @@ class Effect(NamedTuple):
 # %% ../../nbs/plots/forest.ipynb #a08d59b1
 _READABLE_RATIO = 15  # An interval that reaches this many times less far than another is hardly seen
 _SHARING: dict[str, Callable[[Effect], Hashable]] = {
-    "effect": lambda effect: None,
-    "effect (each outcome on its own scale)": lambda effect: effect.outcome,
-    "effect (each outcome and panel on its own scale)": lambda effect: (effect.outcome, effect.panel),
+    "": lambda effect: None,
+    " (each outcome on its own scale)": lambda effect: effect.outcome,
+    " (each outcome and panel on its own scale)": lambda effect: (effect.outcome, effect.panel),
 }
+
+
+def _from(null: float, effect: Effect) -> Effect:
+    "The row, measured from the value that means no effect. For a ratio, that is 1."
+    interval, exact = ((low - null, high - null) for low, high in (effect.interval, effect.exact))
+    return effect._replace(estimate=effect.estimate - null, interval=interval, exact=exact)
 
 
 def _reach(effect: Effect) -> float:
@@ -52,7 +58,7 @@ def _reach(effect: Effect) -> float:
 
 
 def _scales(effects: Sequence[Effect]) -> tuple[str, Floats]:
-    "The label of the axis, and for each row the furthest reach of the rows that share its scale."
+    "What the label of the axis should add, and for each row the furthest reach of the rows that share its scale."
     reaches = np.array([_reach(effect) for effect in effects])
     options = []
     for words, key in _SHARING.items():
@@ -128,7 +134,14 @@ def forest_size(n_lines: int) -> tuple[float, float]:
     return _WIDTH, min(_FRAME_HEIGHT + _LINE_HEIGHT * n_lines, _TALLEST)
 
 
-def plot_forest(effects: Sequence[Effect], level: str = "95%", *, ax: Axes | None = None) -> Axes:
+def plot_forest(
+    effects: Sequence[Effect],
+    level: str = "95%",
+    quantity: str = "effect",
+    null: float = 0,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw estimates with their large-sample and exact intervals.
 
     Parameters
@@ -137,24 +150,31 @@ def plot_forest(effects: Sequence[Effect], level: str = "95%", *, ax: Axes | Non
         The rows, from the top.
     level : str
         The level of the intervals, for the legend.
+    quantity : str
+        What the axis measures.
+    null : float
+        The value that means no effect.
     ax : Axes, optional
         Where to draw. It is returned.
     """
     if not effects:
         raise ValueError("effects is empty. Give at least one row.")
+    effects = [_from(null, effect) for effect in effects]
     heights, headings = _heights(effects)
-    xlabel, scales = _scales(effects)
+    sharing, scales = _scales(effects)
     shared = np.ptp(scales) == 0
     divisors = np.ones(len(effects)) if shared else scales
     estimates = np.array([effect.estimate for effect in effects]) / divisors
     intervals = np.array([effect.interval for effect in effects]) / divisors[:, None]
     exact = np.array([effect.exact for effect in effects]) / divisors[:, None]
 
-    ax = labelled_axes(ax, xlabel, "", forest_size(len(effects) + len(headings)))
+    ax = labelled_axes(ax, quantity + sharing, "", forest_size(len(effects) + len(headings)))
     ax.set_xlim(_limits(np.c_[estimates, intervals, exact], _FURTHEST_SHOWN * (scales / divisors).max()))
     ax.set_ylim(heights[-1] + 0.6, -0.45)
     if not shared:
-        ax.set_xticks([0], ["0"])
+        ax.set_xticks([0], [f"{null:g}"])
+    elif null:
+        ax.xaxis.set_major_formatter(lambda x, _: f"{x + null:g}")
     ax.axvline(0, color=GREY, lw=0.8)
     large_sample_lines = _draw_intervals(ax, heights - _APART, intervals, BLUE)
     exact_lines = _draw_intervals(ax, heights + _APART, exact, RED)
@@ -167,5 +187,7 @@ def plot_forest(effects: Sequence[Effect], level: str = "95%", *, ax: Axes | Non
         "borderaxespad": 0,
         "ncols": 2,
     }
-    ax.legend([(large_sample_lines, dots), exact_lines], entries, frameon=False, fontsize="small", **above)
+    n_kinds = 1 if np.isnan(exact).all() else 2
+    handles = [(large_sample_lines, dots), exact_lines]
+    ax.legend(handles[:n_kinds], entries[:n_kinds], frameon=False, fontsize="small", **above)
     return ax

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import csv
 import io
-import json
 import math
 import re
 import unicodedata
@@ -15,11 +14,12 @@ from collections.abc import Mapping, Sequence
 from importlib import metadata
 from typing import Any
 
-from bicliquert.tables.layout import exact_interval, large_sample_interval, visible
-from bicliquert.tables.rows import Row
+from bicliquert.core.display import as_json
+from bicliquert.tables.cells import visible
+from bicliquert.tables.rows import Row, interval_of
 
 # %% auto #0
-__all__ = ['spreadsheet_text', 'flat_record', 'as_csv', 'as_json']
+__all__ = ['spreadsheet_text', 'flat_record', 'as_csv', 'rows_as_json']
 
 # %% ../../nbs/tables/records.ipynb #13a4b0c5
 _PLAIN_NUMBER = r"[-+]?\d+(\.\d+)?(e[-+]?\d+)?"
@@ -57,11 +57,8 @@ def as_csv(rows: Sequence[Row], columns: Sequence[str]) -> str:
 
 # %% ../../nbs/tables/records.ipynb #88d523bb
 def _json_record(row: Row, columns: Sequence[str]) -> dict[str, Any]:
-    def finite(value: Any) -> Any:
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    statuses = {"ci_status": large_sample_interval(row).status, "exact_status": exact_interval(row).status}
-    return {name: finite(getattr(row, name)) for name in columns} | statuses
+    statuses = {"ci_status": interval_of(row, "ci_low")[2], "exact_status": interval_of(row, "exact_low")[2]}
+    return {name: getattr(row, name) for name in columns} | statuses
 
 
 def _version() -> str:
@@ -71,7 +68,7 @@ def _version() -> str:
         return "not installed"
 
 
-def as_json(rows: Sequence[Row], columns: Sequence[str], about: Mapping[str, Any]) -> str:
+def rows_as_json(rows: Sequence[Row], columns: Sequence[str], about: Mapping[str, Any]) -> str:
     "One object, in ASCII: the rows, the fields of `about`, and the version of this package."
     fields = {"rows": [_json_record(row, columns) for row in rows], **about, "version": _version()}
-    return json.dumps(fields, indent=2, allow_nan=False) + "\n"
+    return as_json(fields) + "\n"

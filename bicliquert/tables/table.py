@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -17,36 +17,27 @@ import pandas as pd
 from bicliquert.core.streams import Seed
 from bicliquert.inference.all_rows import TableOptions
 from bicliquert.plots.forest import Effect, plot_forest
-from bicliquert.tables.layout import (
-    Layout,
-    effect_text,
-    example_rows,
-    has_subgroups,
-    interval_text,
-    large_sample_interval,
-    lay_out,
-    level_text,
-    panel_heading,
-    visible,
-)
+from bicliquert.tables.cells import level_text
+from bicliquert.tables.grid import Grid, long_grid, row_labels, section_heading
+from bicliquert.tables.notes import column_footnotes
 from bicliquert.tables.printing import as_html_table, as_terminal_text
-from bicliquert.tables.records import as_csv, as_json, flat_record
-from bicliquert.tables.rows import ANALYZE_COLUMNS, Row, column_footnotes
+from bicliquert.tables.records import as_csv, flat_record, rows_as_json
+from bicliquert.tables.rows import ANALYZE_COLUMNS, PRINTED, Row, example_rows, figure_text
 from bicliquert.tables.typesetting import as_latex, as_markdown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['ResultsTable', 'table_of', 'example_table', 'reworded']
+__all__ = ['ResultsTable', 'forest_row', 'table_of', 'example_table', 'reworded']
 
 # %% ../../nbs/tables/table.ipynb #0a53e5ba
 @dataclass(frozen=True, eq=False, repr=False)
 class ResultsTable:
     """Spillover effects, with a row for each outcome, subgroup and contrast. `Experiment.analyze` makes it.
 
-    Print it, plot it, or write it as LaTeX, Markdown, CSV or JSON. Letters on a row point to the notes that
-    concern it. In every form, the names of outcomes and subgroups stay text and are never run as markup.
+    Print it, plot it, or write it as LaTeX, Markdown, HTML, CSV or JSON. Letters on a row point to the notes
+    that concern it. In every form, the names of outcomes and subgroups stay text and are never run as markup.
 
     Attributes
     ----------
@@ -88,6 +79,7 @@ class ResultsTable:
     seed: int | None
     footnotes: dict[str, str]
     _rows: list[Row] = field(kw_only=True)
+    _columns: ClassVar[tuple[str, ...]] = ANALYZE_COLUMNS
 
     def to_frame(self) -> pd.DataFrame:
         """The rows, unrounded.
@@ -98,7 +90,8 @@ class ResultsTable:
             `outcome`, `group` ("all" without subgroups) and `contrast` name a row. `estimate`, `std_error`,
             `ci_low` and `ci_high` are the large-sample figures, and `pvalue`, `pvalue_adjusted`, `exact_low` and
             `exact_high` the exact ones. Then come `n_units`, the `notes` as one text, and `among`. What could
-            not be computed is NaN. So are the ends of an empty exact interval, but that row has a p-value.
+            not be computed is NaN. So are the ends of an empty exact interval, which a note points out.
+            The table of `effects` has further columns, which its own help lists.
 
         Examples
         --------
@@ -108,7 +101,42 @@ class ResultsTable:
             outcome  estimate
         0  enrolled    0.0812
         """
-        return pd.DataFrame([flat_record(row, ANALYZE_COLUMNS) for row in self._rows])
+        return pd.DataFrame([flat_record(row, self._columns) for row in self._rows])
+
+    def to_text(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        intervals: bool | None = None,
+        adjusted: bool | None = None,
+    ) -> str:
+        """The table and its notes as `print` shows them, at most 100 characters wide.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write, in UTF-8. One that exists is replaced.
+        intervals : bool, optional
+            Whether to show the large-sample and the exact intervals. By default the table of `analyze` does,
+            and that of `effects` does not.
+        adjusted : bool, optional
+            Likewise, whether to show the p-values adjusted for the whole table.
+
+        Returns
+        -------
+        str
+            The text. Columns that do not fit continue in a further block.
+
+        Examples
+        --------
+        >>> import bicliquert as bq
+        >>> print(bq.tables.table.example_table().to_text(intervals=False, adjusted=False))
+        Spillover effects
+        ...
+        enrolled  0.081  0.025  0.0015  1,204
+        ...
+        """
+        return _written(as_terminal_text(self._grid(intervals, adjusted)), path)
 
     def to_latex(
         self,
@@ -116,6 +144,8 @@ class ResultsTable:
         *,
         caption: str | None = None,
         label: str | None = None,
+        intervals: bool | None = None,
+        adjusted: bool | None = None,
     ) -> str:
         r"""The table and its notes as a LaTeX float, no wider than the text.
 
@@ -124,14 +154,16 @@ class ResultsTable:
         path : str or path, optional
             A file to write, in UTF-8. One that exists is replaced.
         caption : str, optional
-            Plain text, in place of "Spillover effects".
+            Plain text, in place of the title that `print` shows.
         label : str, optional
             A key by which to refer to the table, such as ``"tab:main"``.
+        intervals, adjusted : bool, optional
+            Whether to show the intervals, and the adjusted p-values. See `to_text`.
 
         Returns
         -------
         str
-            The LaTeX. A long table continues in further floats.
+            The LaTeX. A large table continues in further floats.
 
         Notes
         -----
@@ -146,20 +178,28 @@ class ResultsTable:
         >>> print(text.splitlines()[2])
         \caption{Effects on R\&D}\label{tab:main}
         """
-        return _written(as_latex(self._layout(), caption, label), path)
+        return _written(as_latex(self._grid(intervals, adjusted), caption, label), path)
 
-    def to_markdown(self, path: str | os.PathLike[str] | None = None) -> str:
+    def to_markdown(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        intervals: bool | None = None,
+        adjusted: bool | None = None,
+    ) -> str:
         """The table and its notes as Markdown, for GitHub, Pandoc or Quarto.
 
         Parameters
         ----------
         path : str or path, optional
             A file to write, in UTF-8. One that exists is replaced.
+        intervals, adjusted : bool, optional
+            Whether to show the intervals, and the adjusted p-values. See `to_text`.
 
         Returns
         -------
         str
-            A pipe table for each contrast, and a list of the notes.
+            One or more pipe tables, and a list of the notes.
 
         Examples
         --------
@@ -169,7 +209,36 @@ class ResultsTable:
         <BLANKLINE>
         | Outcome | Estimate | Std. error | 95% interval | p-value | ...
         """
-        return _written(as_markdown(self._layout()), path)
+        return _written(as_markdown(self._grid(intervals, adjusted)), path)
+
+    def to_html(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        intervals: bool | None = None,
+        adjusted: bool | None = None,
+    ) -> str:
+        """The table and its notes as HTML, as Jupyter shows them.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write, in UTF-8. One that exists is replaced.
+        intervals, adjusted : bool, optional
+            Whether to show the intervals, and the adjusted p-values. See `to_text`.
+
+        Returns
+        -------
+        str
+            A ``div`` that needs no style sheet. Open it in a browser, or put it in a page.
+
+        Examples
+        --------
+        >>> import bicliquert as bq
+        >>> "<table" in bq.tables.table.example_table().to_html("table.html")
+        True
+        """
+        return _written(as_html_table(self._grid(intervals, adjusted)), path)
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The columns of `to_frame` as CSV, unrounded.
@@ -192,7 +261,7 @@ class ResultsTable:
         outcome,group,contrast,estimate,std_error,ci_low,ci_high,pvalue,...
         enrolled,all,a treated unit within 1 km,0.0812,0.0247,0.0328,0.1296,0.0015,...
         """
-        return _written(as_csv(self._rows, ANALYZE_COLUMNS), path)
+        return _written(as_csv(self._rows, self._columns), path)
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """All that the table holds, unrounded, as strict JSON.
@@ -217,10 +286,7 @@ class ResultsTable:
         >>> [row["exact_status"] for row in rows]
         ['bounded', 'bounded', 'unbounded', 'absent']
         """
-        about = {
-            name: getattr(self, name) for name in ("alpha", "alternative", "statistic", "seed", "footnotes")
-        }
-        return _written(as_json(self._rows, ANALYZE_COLUMNS, about), path)
+        return _written(rows_as_json(self._rows, self._columns, self._about()), path)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw a forest plot: each row's estimate, with its large-sample and its exact interval.
@@ -247,18 +313,33 @@ class ResultsTable:
         >>> ax.get_xlabel()
         'effect (each outcome on its own scale)'
         """
-        with_group = has_subgroups(self._rows)
-        return plot_forest([_effect(row, with_group) for row in self._rows], level_text(self.alpha), ax=ax)
+        effects = [
+            forest_row(row, section_heading(row), ": ".join(row_labels(row, self._rows)))
+            for row in self._rows
+        ]
+        return plot_forest(effects, level_text(self.alpha), ax=ax)
 
-    def _layout(self) -> Layout:
+    def _about(self) -> dict[str, Any]:
+        return {
+            name: getattr(self, name) for name in ("alpha", "alternative", "statistic", "seed", "footnotes")
+        }
+
+    def _printed(self, **requests: bool) -> list[str]:
+        "The columns to print."
+        return [
+            name for name in self._columns if name in PRINTED and requests.get(PRINTED[name].on_request, True)
+        ]
+
+    def _grid(self, intervals: bool | None, adjusted: bool | None) -> Grid:
+        columns = self._printed(intervals=intervals in (None, True), adjusted=adjusted in (None, True))
         seed = "not known, as rng was not a whole number" if self.seed is None else str(self.seed)
-        return lay_out(self._rows, self.alpha, self.footnotes | {"Seed": seed})
+        return long_grid(self._rows, columns, self.alpha, self.footnotes | {"Seed": seed})
 
     def __repr__(self) -> str:
-        return as_terminal_text(self._layout())
+        return self.to_text()
 
     def _repr_html_(self) -> str:
-        return as_html_table(self._layout())
+        return self.to_html()
 
 # %% ../../nbs/tables/table.ipynb #31cf8357
 def _written(text: str, path: str | os.PathLike[str] | None) -> str:
@@ -271,18 +352,17 @@ def _written(text: str, path: str | os.PathLike[str] | None) -> str:
     return text
 
 
-def _effect(row: Row, with_group: bool) -> Effect:
-    figures = effect_text(row.estimate, row.std_error)
-    if large_sample_interval(row).status != "absent":
-        figures += " " + interval_text(large_sample_interval(row), row.std_error)
+def forest_row(row: Row, panel: str, label: str) -> Effect:
+    "A row, as the forest plot takes it."
+    estimate, interval = (figure_text(row, column, 0, row.std_error) for column in ("estimate", "ci_low"))
     return Effect(
-        panel=panel_heading(row),
+        panel=panel,
         outcome=row.outcome,
-        label=visible(f"{row.outcome}: {row.group}" if with_group else row.outcome),
+        label=label,
         estimate=row.estimate,
         interval=(row.ci_low, row.ci_high),
         exact=(row.exact_low, row.exact_high),
-        figures=figures,
+        figures=estimate if interval == "n/a" else f"{estimate} {interval}",
     )
 
 # %% ../../nbs/tables/table.ipynb #6a62ca6e
