@@ -11,7 +11,8 @@ from dataclasses import replace
 from typing import Any
 
 from bicliquert.cli.study import Study
-from bicliquert.cli.terminal import as_json, in_flags
+from bicliquert.cli.terminal import in_flags
+from bicliquert.core.display import as_json
 from bicliquert.plots.forest import forest_size
 from bicliquert.tables.table import ResultsTable, reworded
 
@@ -55,7 +56,7 @@ def table_fields(table: ResultsTable) -> dict[str, Any]:
 def table_document(table: ResultsTable, fields: dict[str, Any], kind: str) -> str:
     "The table in one of `TABLE_FORMATS`."
     if kind == "json":
-        return "\n".join(as_json(fields)) + "\n"
+        return as_json(fields) + "\n"
     writers = {"latex": table.to_latex, "markdown": table.to_markdown, "csv": table.to_csv}
     return writers[kind]()
 

@@ -27,7 +27,8 @@ from bicliquert.cli.analyze import plot_size, results_table, table_document, tab
 from bicliquert.cli.outputs import plot_file, save_plot, table_files
 from bicliquert.cli.parsing import parse
 from bicliquert.cli.study import Study, read_study
-from bicliquert.cli.terminal import as_json, in_flags, show, show_document
+from bicliquert.cli.terminal import in_flags, show, show_document
+from bicliquert.core.display import as_json
 from bicliquert.core.examples import simulated_city
 from bicliquert.core.streams import stream
 from bicliquert.designs.one_stage import Complete
@@ -164,7 +165,7 @@ def _run(args: Namespace) -> list[str] | str:
             path.write_bytes(report.as_document(fields, kind).encode("utf-8"))
         if args.format is not None and not files:
             return report.as_document(fields, args.format)
-    return as_json(fields) if args.json else report.as_lines(fields)
+    return as_json(fields).splitlines() if args.json else report.as_lines(fields)
 
 # %% ../../nbs/cli/commands.ipynb #e1b4a635
 def _complain(messages: list[str]) -> None:

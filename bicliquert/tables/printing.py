@@ -86,7 +86,7 @@ def _block(grid: Grid, gap: int) -> list[str]:
 
     def beside(labels: list[list[str]], figures: Sequence[list[str]]) -> list[tuple[list[str], str]]:
         lines: list[tuple[list[str], str]] = []
-        for k in range(max(map(len, [labels, *figures]))):
+        for k in range(max(len(labels), *map(len, figures))):
             texts = (
                 stack[k] if k < len(stack) else blank for stack, blank in zip(figures, blanks, strict=True)
             )
