@@ -202,6 +202,7 @@ website:
           - cli/neighbours.ipynb
           - cli/study.ipynb
           - cli/reports.ipynb
+          - cli/wording.ipynb
           - cli/terminal.ipynb
           - cli/module.ipynb
       - section: Plots

@@ -530,7 +530,7 @@ def test_repeated_rows_are_noticed(recwarn):
     run(z=Z[unit], design=bq.Sampler(4 * N, lambda rng: rng.permutation(Z)[unit]), **rows)
     run(z=np.arange(4 * N) % 8 < 2, design=bq.Complete(4 * N, N), **rows)
     assert not recwarn
-    with pytest.warns(UserWarning, match="constant within every place.*clusters="):
+    with pytest.warns(UserWarning, match="constant within rows that repeat a place.*clusters="):
         run(z=Z[unit], design=bq.Complete.like(Z[unit]), **rows)
 
 
@@ -588,7 +588,7 @@ def ring_of_rows(unit, own_rows=False):
 )
 def test_repeated_rows_are_noticed_without_a_map(exposure_of, shuffled):
     given, unit = four_rows_each(exposure_of, shuffled)
-    with pytest.warns(UserWarning, match="treatment is constant within"):
+    with pytest.warns(UserWarning, match="constant within rows"):
         bq.biclique_test(design=bq.Complete.like(given["z"]), **given, rng=0)
     with warnings.catch_warnings(action="error", category=UserWarning):
         bq.biclique_test(design=bq.Complete.like(given["z"], clusters=unit), **given, rng=0)

@@ -182,7 +182,7 @@ def test_json_tells_unbounded_from_bounded(units, report):
     assert (found["ci_status"], found["ci_high"]) == ("unbounded", None) and found["ci_low"] is not None
     found = report(MAP.replace("0.06", "50"))
     assert (found["pvalue"], found["estimate"], found["ci_status"]) == (1, None, "unbounded")
-    assert "smaller radius" in found["notes"][0]
+    assert "smaller --radius" in found["notes"][0]
 
 
 @pytest.mark.parametrize(

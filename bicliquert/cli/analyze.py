@@ -11,10 +11,9 @@ from dataclasses import replace
 from typing import Any
 
 from bicliquert.cli.study import Study
-from bicliquert.cli.terminal import in_flags
 from bicliquert.core.display import as_json
 from bicliquert.plots.forest import forest_size
-from bicliquert.tables.table import ResultsTable, reworded
+from bicliquert.tables.table import ResultsTable
 
 # %% auto #0
 __all__ = ['results_table', 'table_fields', 'table_document', 'plot_size']
@@ -24,7 +23,7 @@ _PASSED_ON = ("among", "weights", "by", "statistic", "alternative", "alpha", "n_
 
 
 def results_table(study: Study, args: Namespace, seed: int) -> ResultsTable:
-    "What `Experiment.analyze` returns for a study, with notes that speak of flags."
+    "What `Experiment.analyze` returns for a study."
     experiment = study.assignment.experiment
     assert experiment is not None
     keywords = {name: getattr(args, name) for name in _PASSED_ON if getattr(args, name) is not None}
@@ -34,14 +33,14 @@ def results_table(study: Study, args: Namespace, seed: int) -> ResultsTable:
     exposures = study.exposures or None  # A two-stage design suggests its own
     outcomes = study.outcomes.columns.tolist()
     table = experiment.analyze(outcomes, exposures, eligible=study.assignment.eligible, rng=seed, **keywords)
-    return reworded(replace(table, footnotes=_footnotes(table, study, args)), in_flags)
+    return replace(table, footnotes=_footnotes(table, study, args))
 
 # %% ../../nbs/cli/analyze.ipynb #6dcd8ff4
 def _footnotes(table: ResultsTable, study: Study, args: Namespace) -> dict[str, str]:
     footnotes = dict(table.footnotes)
     of_flags = [sentence for sentence in study.assumed if sentence not in study.assignment.assumed]
     if assumed := " ".join([footnotes.get("Assumed", ""), *of_flags]).strip():
-        footnotes["Assumed"] = in_flags(assumed)
+        footnotes["Assumed"] = assumed
     if args.eligible:
         footnotes["Eligible"] = " and ".join(args.eligible)
     return footnotes

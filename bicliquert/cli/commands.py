@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import gc
 import os
-import re
 import secrets
 import sys
 import textwrap
@@ -27,9 +26,11 @@ from bicliquert.cli.analyze import plot_size, results_table, table_document, tab
 from bicliquert.cli.outputs import plot_file, save_plot, table_files
 from bicliquert.cli.parsing import parse
 from bicliquert.cli.study import Study, read_study
-from bicliquert.cli.terminal import in_flags, show, show_document
+from bicliquert.cli.terminal import show, show_document
+from bicliquert.cli.wording import in_flags
 from bicliquert.core.display import as_json
 from bicliquert.core.examples import simulated_city
+from bicliquert.core.spelling import spelt_by
 from bicliquert.core.streams import stream
 from bicliquert.designs.one_stage import Complete
 from bicliquert.exposures.mappings import Spatial
@@ -121,18 +122,11 @@ def _demo(seed: int) -> list[str]:
     return "\n\n".join(textwrap.fill(paragraph, 80) for paragraph in paragraphs).split("\n")
 
 # %% ../../nbs/cli/commands.ipynb #8eeafe12
-def _for_shell(message: str, args: Namespace) -> str:
-    "A message of the library, with flags for keywords and, if the units have no ids, rows for units."
-    if getattr(args, "id", None) is None:
-        message = re.sub(r" for unit(s?) (?=\d)", r" in data row\1 ", message, count=1)
-    return in_flags(message)
-
-
 _SEEDS = 10**9  # A drawn seed is short enough to type
 
 
 def _report(args: Namespace) -> tuple[Report, dict[str, Any]]:
-    "Run a command on its study, and save its figure. The fields come with their notes and warnings in flags."
+    "Run a command on its study, and save its figure. The fields gain the warnings."
     figure = plot_file(args)
     seed = secrets.randbelow(_SEEDS) if args.seed is None else args.seed
     fields: dict[str, Any] = {}
@@ -145,12 +139,8 @@ def _report(args: Namespace) -> tuple[Report, dict[str, Any]]:
             fields = dict(report.fields)
         finally:
             messages = dict.fromkeys(str(one.message) for one in caught)
-            said = [
-                _for_shell(message, args) for message in messages if message not in fields.get("notes", ())
-            ]
+            said = [message for message in messages if message not in fields.get("notes", ())]
             _complain([f"warning: {message}" for message in said])
-    for key in fields.keys() & {"assumed", "notes", "caveats"}:
-        fields[key] = [in_flags(sentence) for sentence in fields[key]]
     return report, fields | {"warnings": said}
 
 # %% ../../nbs/cli/commands.ipynb #cb160226
@@ -203,7 +193,7 @@ def _explain(error: BaseException, args: Namespace) -> tuple[Exit, str]:
     if isinstance(error, OSError):
         return Exit.REFUSED, f"The output could not be written: {error.strerror or error}."
     if isinstance(error, ValueError):
-        return Exit.REFUSED, _for_shell(str(error), args)
+        return Exit.REFUSED, str(error)
     return Exit.FAULT, f"This is a fault in bicliquert, not in your data: {error!r}."
 
 # %% ../../nbs/cli/commands.ipynb #7e6504d4
@@ -215,8 +205,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     output: list[str] | str = []
     try:
         with suppress(SystemExit):  # --help and --version end this way
-            args = parse(sys.argv[1:] if argv is None else list(argv))
-            output = _run(args)
+            with spelt_by(in_flags):
+                args = parse(sys.argv[1:] if argv is None else list(argv))
+            with spelt_by(partial(in_flags, has_ids=getattr(args, "id", None) is not None)):
+                output = _run(args)
         if sys.stdout is None:
             raise ValueError("Standard output is closed, so the report has nowhere to go.")
         if isinstance(output, str):

@@ -9,18 +9,20 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from bicliquert.cli.flags import EXPERIMENT, FIXED_COLUMNS, OTHER_COLUMNS, PREFIXES, READING, flag
-from bicliquert.cli.terminal import in_flags
+from bicliquert.cli.wording import in_flags
+from bicliquert.core.spelling import spelt_by
 from bicliquert.experiments.columns import as_list, has_column, labels_in
 from bicliquert.experiments.eligibility import read_condition
 from bicliquert.files.tables import column_names, read_table
 
 # %% auto #0
-__all__ = ['reading_options', 'about_file', 'read_other', 'read_inputs']
+__all__ = ['reading_options', 'about_file', 'read_other', 'read_files']
 
 # %% ../../nbs/cli/inputs.ipynb #e9e0ad8f
 def reading_options(args: Namespace, file: str = "file") -> dict[str, Any]:
@@ -33,15 +35,15 @@ def reading_options(args: Namespace, file: str = "file") -> dict[str, Any]:
 @contextmanager
 def about_file(file: str) -> Iterator[None]:
     "Make the reader's errors and warnings name the flags of another file than the table of units."
-    prefix = f"{flag(PREFIXES[file])}-"
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with (
+            warnings.catch_warnings(record=True) as caught,
+            spelt_by(partial(in_flags, prefix=PREFIXES[file])),
+        ):
             yield
-    except ValueError as error:
-        raise ValueError(in_flags(str(error), prefix)) from None
     finally:
         for one in caught:
-            warnings.warn(f"In the file of {flag(file)}: {in_flags(str(one.message), prefix)}", stacklevel=1)
+            warnings.warn(f"In the file of {flag(file)}: {one.message}", stacklevel=1)
 
 
 def read_other(args: Namespace, file: str, **options: Any) -> pd.DataFrame:
@@ -103,7 +105,7 @@ def _among(used: list[Any], names: list[str], text: Sequence[str] | None) -> dic
     return {"columns": columns, "text": [name for name in as_list(text) if has_column(header, name)]}
 
 # %% ../../nbs/cli/inputs.ipynb #fa148859
-def read_inputs(args: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
+def read_files(args: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     "The table of units, and the keywords of `Experiment`."
     own_names = column_names(args.file, **reading_options(args))
     site_names = _names_in_sites(args)

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from bicliquert.cli.flags import FIXED_COLUMNS
-from bicliquert.cli.inputs import read_inputs
+from bicliquert.cli.inputs import read_files
 from bicliquert.cli.neighbours import read_exposures
 from bicliquert.cli.parsing import WAYS_TO_REACH
 from bicliquert.core.bits import Mask
@@ -111,7 +111,7 @@ def _covariates(table: pd.DataFrame, args: Namespace, assumed: list[str]) -> pd.
 # %% ../../nbs/cli/study.ipynb #c3c34210
 def read_study(args: Namespace) -> Study:
     "The study in the files that `args` names."
-    table, keywords = read_inputs(args)
+    table, keywords = read_files(args)
     read_assignment = _as_planned if args.treatment is None else _as_run
     assignment = read_assignment(table, keywords, args)
     table = assignment.units.table

@@ -31,6 +31,7 @@ from bicliquert.conditioning.pool import (
 )
 from bicliquert.core.bits import Floats, Mask
 from bicliquert.core.projection import Projection
+from bicliquert.core.spelling import spell
 from bicliquert.designs.mechanisms import BernoulliTrials, CompleteRandomization, Mechanism
 from bicliquert.designs.recorded import BernoulliWithinClusters
 from bicliquert.designs.two_stage import TwoStageRandomization
@@ -185,8 +186,8 @@ def best_focal(setting: Setting, conditionings: list[ConditioningMechanism] | No
     remaining = conditionings or list_conditioning_mechanisms(setting)
     if not remaining:
         raise ValueError(
-            "method='focal' redraws treatment among some units, so it must know the design's structure, and a "
-            f"{type(setting.design).__name__} design has none. Use 'pairwise' or 'auto'."
+            f"{spell('method', 'focal')} redraws treatment among some units, so it must know the design's "
+            f"structure, and a {type(setting.design).__name__} design has none. Use 'pairwise' or 'auto'."
         )
     for runs, places in ((FIRST_RUNS, FINALISTS), (FINAL_RUNS, 1)):
         if len(remaining) > places:

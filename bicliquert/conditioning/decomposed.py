@@ -16,6 +16,7 @@ from bicliquert.bicliques.graph import Biclique, Graph
 from bicliquert.conditioning.pool import ConditioningEvent, Pool, Setting, on_biclique, read_graph, varies
 from bicliquert.conditioning.procedure import USUAL_TAIL, Procedure
 from bicliquert.core.bits import Mask, column, row_counts
+from bicliquert.core.spelling import spell
 
 # %% auto #0
 __all__ = ['MIN_UNITS', 'decompose_pool', 'Decomposed']
@@ -54,8 +55,8 @@ class Decomposed(Procedure[ConditioningEvent]):
     def __post_init__(self) -> None:
         if self.setting.hypothesis.is_dose:
             raise ValueError(
-                f"method={self.name!r} compares two exposure conditions, and a Dose has none. "
-                "Use 'focal', 'pairwise' or 'auto'."
+                f"{spell('method', self.name)} compares two exposure conditions, and a Dose has none. Use "
+                "'focal', 'pairwise' or 'auto'."
             )
 
     def condition(

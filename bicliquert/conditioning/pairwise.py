@@ -11,6 +11,7 @@ from bicliquert.bicliques.graph import Graph
 from bicliquert.conditioning.pool import ConditioningEvent, Pool, read_graph, useful_rows
 from bicliquert.conditioning.procedure import LARGE, USUAL_TAIL, Procedure
 from bicliquert.core.bits import Mask, column
+from bicliquert.core.spelling import spell
 from bicliquert.designs.design import declarable_as
 
 # %% auto #0
@@ -51,7 +52,9 @@ class Pairwise(Procedure[ConditioningEvent]):
         return f"the pairwise test, with up to {n_focal:,.0f} units and {m:,} assignments"
 
     def notes(self, statistic: str) -> list[str]:
-        on_values = "At this size the test uses the values as they are. For ranks, choose that statistic."
+        on_values = (
+            f"At this size the test uses the values as they are. For ranks, use {spell('statistic', 'rank')}."
+        )
         notes = [
             on_values if self.statistic_for(statistic) != statistic else "",
             declarable_as(self.setting.design),

@@ -29,6 +29,7 @@ from bicliquert.core.bits import (
 )
 from bicliquert.core.categories import Covariates
 from bicliquert.core.memory import require_memory
+from bicliquert.core.spelling import spell
 from bicliquert.core.streams import stream
 from bicliquert.core.threads import in_threads, threads_for
 from bicliquert.designs.any_design import find_column
@@ -71,7 +72,7 @@ BYTES_PER_ASSIGNMENT = 200.0  # Its weight, its statistic and their working copi
 
 def _require_pool_memory(n: int, m: int) -> None:
     size = BYTES_PER_WORD * n * n_words(m) + BYTES_PER_ASSIGNMENT * m
-    require_memory(size, f"A pool of {m:,} assignments of {n:,} units", "Lower n_assignments.")
+    require_memory(size, f"A pool of {m:,} assignments of {n:,} units", f"Lower {spell('n_assignments')}.")
 
 # %% ../../nbs/conditioning/pool.ipynb #3c32d2cf
 def make_pool(design: Design, mechanism: Mechanism, z: Mask, m: int, rng: np.random.Generator) -> Pool:
@@ -180,7 +181,7 @@ def read_graph(
     for part in _batches(setting, pool, setting.hypothesis.rows(pool.z, pool.m, anchor), keep):
         if not parts:
             size = _n_batches(setting, pool) * (part.edges.nbytes + part.conditions.nbytes)
-            advice = "Lower n_assignments, or use method='focal'."
+            advice = f"Lower {spell('n_assignments')}, or use {spell('method', 'focal')}."
             require_memory(2.0 * size, "The graph of this null", advice)  # The parts, and their joined copy
         parts.append(part)
     edges = np.concatenate([part.edges for part in parts])
@@ -257,7 +258,7 @@ def on_whole_pool(setting: Setting, pool: Pool, keep: Callable[[Graph], Mask]) -
     "Condition on the whole pool, with the wanted rows that have an edge in every column."
     most_rows = len(setting.units)
     shape = (len(setting.hypothesis.conditions) - 1, most_rows, n_words(pool.m))
-    require_memory(8.0 * math.prod(shape), "The graph of this null", "Lower n_assignments.")
+    require_memory(8.0 * math.prod(shape), "The graph of this null", f"Lower {spell('n_assignments')}.")
     conditions = np.empty(shape, np.uint64)
     units = np.empty(most_rows, np.int64)
     strata = np.empty(most_rows, np.int64)

@@ -13,6 +13,7 @@ import numpy as np
 from bicliquert.core.bits import Bits, Floats, Indices, Mask, add_bits
 from bicliquert.core.kernels import kernel
 from bicliquert.core.memory import require_memory
+from bicliquert.core.spelling import spell
 
 # %% auto #0
 __all__ = ['BYTES_PER_INDICATOR', 'Covariates', 'WithCategory', 'indicators', 'side_by_side', 'incomplete', 'Groups']
@@ -38,7 +39,9 @@ class WithCategory:
     def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
         count = int(self.category.max(initial=0)) + 1
         what = f"An indicator for each of the {count:,} categories of {self.name}"
-        require_memory(BYTES_PER_INDICATOR * len(self) * count, what, "Merge some, or use method='focal'.")
+        require_memory(
+            BYTES_PER_INDICATOR * len(self) * count, what, f"Merge some, or use {spell('method', 'focal')}."
+        )
         return np.hstack([self.numbers, indicators(self.category, count)])
 
 

@@ -18,6 +18,7 @@ import pandas as pd
 
 from bicliquert.core.bits import Floats, Indices, Mask
 from bicliquert.core.memory import require_memory
+from bicliquert.core.spelling import spell
 
 # %% auto #0
 __all__ = ['ALTERNATIVES', 'few', 'one_of', 'whole_number', 'real_number', 'proportion', 'refuse_units', 'as_pandas', 'as_array',
@@ -40,7 +41,7 @@ def one_of(value: Any, name: str, options: Sequence[Any]) -> Any:
     if not isinstance(value, Hashable) or value is pd.NA or value not in options:
         close = difflib.get_close_matches(str(value), [str(option) for option in options], n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
-        raise ValueError(f"{name} must be one of {few(options, 12)}, not {value!r}.{hint}")
+        raise ValueError(f"{spell(name)} must be one of {few(options, 12)}, not {value!r}.{hint}")
     return value
 
 # %% ../../nbs/core/checks.ipynb #d86561ca
@@ -51,23 +52,23 @@ def _is_number(value: Any) -> bool:
 def whole_number(value: Any, name: str, least: int = 0) -> int:
     "`value` as an int, if it is whole and at least `least`."
     if not _is_number(value) or float(value) % 1 != 0 or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        raise ValueError(f"{spell(name)} must be a whole number of at least {least}, not {value!r}.")
     return int(math.floor(value))
 
 
 def real_number(value: Any, name: str, least: float = -math.inf) -> float:
     "`value` as a float, if it is finite and at least `least`."
     if not _is_number(value) or not math.isfinite(value):
-        raise ValueError(f"{name} must be a finite number, not {value!r}.")
+        raise ValueError(f"{spell(name)} must be a finite number, not {value!r}.")
     if value < least:
-        raise ValueError(f"{name} must be at least {least:g}, not {value!r}.")
+        raise ValueError(f"{spell(name)} must be at least {least:g}, not {value!r}.")
     return float(value)
 
 
 def proportion(value: Any, name: str) -> float:
     "`value` as a float, if it lies strictly between 0 and 1."
     if not 0 < real_number(value, name) < 1:
-        raise ValueError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
+        raise ValueError(f"{spell(name)} must lie strictly between 0 and 1, not {value!r}.")
     return float(value)
 
 # %% ../../nbs/core/checks.ipynb #f8ea2a34
@@ -75,8 +76,8 @@ def refuse_units(column: pd.Series[Any], faulty: Any, fault: str, way_out: str =
     "Raise an error that names the units where `faulty` is true, if there are any."
     if np.any(faulty):
         units = column.index[np.asarray(faulty)]
-        where = f"unit {few(units)}" if len(units) == 1 else f"units {few(units)}"
-        raise ValueError(f"{column.name} is {fault} for {where}. {way_out}".strip())
+        where = spell("for unit" if len(units) == 1 else "for units")
+        raise ValueError(f"{column.name} is {fault} {where} {few(units)}. {way_out}".strip())
 
 # %% ../../nbs/core/checks.ipynb #242be5e4
 def _is_polars_or_arrow(values: Any) -> bool:
@@ -126,7 +127,7 @@ def _as_series(values: Any, name: str) -> pd.Series[Any]:
     if array.ndim != 1:
         found = f"has shape {array.shape}" if array.ndim else f"is {values!r:.60}"
         raise ValueError(f"{name} must hold one value for each unit, but it {found}.")
-    return pd.Series(array, name=name).infer_objects()
+    return pd.Series(array).rename(None).infer_objects()
 
 
 def as_column(values: Any, name: str) -> pd.Series[Any]:
@@ -135,8 +136,10 @@ def as_column(values: Any, name: str) -> pd.Series[Any]:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     column: pd.Series[Any] = as_pandas(values if isinstance(values, pd.Series) else _as_series(values, name))
-    has_own_name = column.name not in (None, "", name)
-    column = column.rename(f"{name} (column {column.name!r})" if has_own_name else name)
+    if column.name in (None, ""):
+        column = column.rename(spell(name))
+    elif column.name != name:
+        column = column.rename(spell("{name} (column {label!r})").format(name=name, label=column.name))
     if column.dtype == object:
         nested = [isinstance(value, (list, set, dict, np.ndarray)) for value in column]
         refuse_units(column, nested, "a collection of values", "Give each unit one value in each column.")
@@ -168,9 +171,6 @@ def as_numbers(values: Any, name: str, missing_ok: bool = False) -> Floats:
 # %% ../../nbs/core/checks.ipynb #388347e3
 _YES = ("1", "1.0", "true", "yes", "y", "treated", "treatment")
 _NO = ("0", "0.0", "false", "no", "n", "control", "untreated")
-_IF_OUTSIDE = (
-    "If such a unit was outside the randomization, say so with Experiment(..., blank_treatment=...)."
-)
 
 
 def as_flags(values: Any, name: str, meaning: str = "treated") -> Mask:
@@ -178,7 +178,11 @@ def as_flags(values: Any, name: str, meaning: str = "treated") -> Mask:
     if _is_plain_vector(values, "b"):
         return np.array(values)
     column = as_column(values, name)
-    refuse_units(column, column.isna(), "missing", _IF_OUTSIDE if meaning == "treated" else "")
+    if_outside = (
+        "If such a unit was outside the randomization, say so with "
+        f"{spell('Experiment(..., blank_treatment=...)')}."
+    )
+    refuse_units(column, column.isna(), "missing", if_outside if meaning == "treated" else "")
     codes, found = pd.factorize(column)
     words = [str(value).strip().lower() for value in found]
     if not set(words) <= {*_YES, *_NO}:
@@ -213,9 +217,6 @@ def columns_of(values: Any) -> list[Any]:
     return list(array.T) if array.ndim == 2 else [values]
 
 # %% ../../nbs/core/checks.ipynb #ac013bd1
-_IF_ALONE = "If such a unit is a cluster by itself, give it a label, as Experiment(..., singletons=...) does."
-
-
 def _warn_of_lookalikes(column: pd.Series[Any]) -> None:
     "Warn of the first two labels that differ only in case, spacing, a last full stop or the form of a character."
     if column.dtype.kind != "O":
@@ -238,8 +239,12 @@ def as_groups(values: Any, name: str) -> tuple[Indices, list[Any]]:
     columns = [as_column(column, name) for column in columns_of(values)]
     if not columns or columns[0].empty:
         raise ValueError(f"{name} is empty. It needs a label for each unit.")
+    if_alone = (
+        "If such a unit is a cluster by itself, give it a label, as "
+        f"{spell('Experiment(..., singletons=...)')} does."
+    )
     for column in columns:
-        refuse_units(column, column.isna(), "missing", _IF_ALONE if name in ("clusters", "labels") else "")
+        refuse_units(column, column.isna(), "missing", if_alone if name in ("clusters", "labels") else "")
     keys = pd.Index(columns[0]) if len(columns) == 1 else pd.MultiIndex.from_arrays(columns)
     codes, labels = keys.factorize()
     for column in columns:

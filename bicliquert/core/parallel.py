@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bicliquert.core.memory import require_memory
+from bicliquert.core.spelling import spell
 from bicliquert.core.streams import Seed, stream
 from bicliquert.core.threads import one_blas_thread
 
@@ -51,7 +52,9 @@ def run_seeded(
 ) -> list[Answer]:
     "`task(item, generator)` for each item, in order. A generator depends only on `rng` and its position."
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
+        raise ValueError(
+            f"{spell('n_jobs')} must be a number of workers, or -1 for all cores, not {n_jobs!r}."
+        )
     count = length_hint(items)
     require_memory(_BYTES_PER_TASK * count, f"Keeping {count:,} runs", "Ask for fewer.")
     items = list(items)

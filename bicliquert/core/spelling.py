@@ -15,9 +15,9 @@ __all__ = ['spell', 'spelt_by']
 _spellers: list[Callable[[str], str]] = [str]  # The last is in force, in every thread
 
 
-def spell(python: str) -> str:
-    "A keyword, an argument or a call that a message speaks of, as the reader would have to type it."
-    return _spellers[-1](python)
+def spell(python: str, value: object = None) -> str:
+    "An argument, a call, or a keyword and its value, as the reader of a message would have to type it."
+    return _spellers[-1](python if value is None else f"{python}={value!r}")
 
 
 @contextmanager

@@ -10,6 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from bicliquert.core.spelling import spell
+
 # %% auto #0
 __all__ = ['Seed', 'stream']
 
@@ -27,6 +29,9 @@ def stream(rng: Seed, purpose: str) -> np.random.Generator:
     elif rng is None or (isinstance(rng, (int, np.integer)) and not isinstance(rng, bool) and rng >= 0):
         entropy = rng
     else:
-        raise ValueError(f"rng must be a whole number from 0 up, a numpy Generator or None, not {rng!r}.")
+        raise ValueError(
+            f"{spell('rng')} must be a whole number from 0 up{spell(', a numpy Generator or None')}, not "
+            f"{rng!r}."
+        )
     purpose_key = zlib.crc32(purpose.encode())
     return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(purpose_key,)))

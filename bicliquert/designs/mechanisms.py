@@ -19,6 +19,7 @@ from scipy.special import gammaln
 from bicliquert.core.bits import Bits, Floats, Indices, Mask, add_bits, n_words, ones, pack
 from bicliquert.core.kernels import compare_bytes, kernel, lean_kernel, lowest_bit
 from bicliquert.core.memory import require_memory
+from bicliquert.core.spelling import spell
 from bicliquert.core.threads import share_out
 
 Octets: TypeAlias = NDArray[np.uint8]
@@ -74,7 +75,7 @@ def merged(z: Mask, weights: Floats) -> Support:
 
 # %% ../../nbs/designs/mechanisms.ipynb #70f4d294
 def _require_listing(m: int, bytes_each: float) -> None:
-    way_out = "Lower n_assignments, to draw a sample of them."
+    way_out = f"Lower {spell('n_assignments')}, to draw a sample of them."
     require_memory(m * bytes_each, f"Listing all {m:,} assignments", way_out)
 
 # %% ../../nbs/designs/mechanisms.ipynb #ce50c8b9

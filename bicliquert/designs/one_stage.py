@@ -70,8 +70,8 @@ def per_cluster(values: Any, cluster: Indices, names: list[Any], name: str) -> A
     split = np.unique(cluster[shared[cluster] != values])
     if len(split):
         raise ValueError(
-            f"{name} differs within cluster {few(names[c] for c in split)}, but clusters are randomized whole. "
-            "If labels repeat from block to block, give both columns as clusters."
+            f"{spell(name)} differs within cluster {few(names[c] for c in split)}, but clusters are randomized "
+            f"whole. If labels repeat from block to block, {spell('give both columns as clusters')}."
         )
     return shared
 
@@ -133,8 +133,8 @@ def _unlikely_count(mechanism: BernoulliTrials, z: Mask, noun: str) -> str:
         count = int(z[part].sum())
         if min(bdtr(count, n, p), bdtrc(count - 1, n, p)) < _ALMOST_NEVER:
             return (
-                f"z treats {count:,} of {n:,} {noun} where the design expects about {n * p:,.0f}. That would "
-                "almost never happen: check p, or use Complete.like(z)."
+                f"{spell('z')} treats {count:,} of {n:,} {noun} where the design expects about {n * p:,.0f}. "
+                f"That would almost never happen: check {spell('p')}, or {spell('use Complete.like(z)')}."
             )
     return ""
 
@@ -202,8 +202,8 @@ class Bernoulli(_OneStage):
         if not impossible.any():
             return ""
         return (
-            f"z treats {self._noun} whose chance is 0, or leaves out some whose chance is 1 "
-            f"({impossible.sum():,} in all). Check p."
+            f"{spell('z')} treats {self._noun} whose chance is 0, or leaves out some whose chance is 1 "
+            f"({impossible.sum():,} in all). Check {spell('p')}."
         )
 
     def _surprise(self, z: Mask) -> str:
@@ -343,6 +343,6 @@ def _wrong_count(design: Complete, z: Mask) -> str:
     there = " there" if where else ""
     call = "Complete.like(z, blocks=...)" if where else "Complete.like(z)"
     return (
-        f"z treats {found[b]:,} {design._noun}{where}, but the design treats {count[b]:,}{there}. "
+        f"{spell('z')} treats {found[b]:,} {design._noun}{where}, but the design treats {count[b]:,}{there}. "
         f"If the counts were not fixed in advance, use {call}."
     )

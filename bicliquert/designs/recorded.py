@@ -16,6 +16,7 @@ from scipy.special import bdtr, bdtrc, chdtrc
 
 from bicliquert.core.bits import Bits, Floats, Indices, Mask, n_words, pack, unpack
 from bicliquert.core.checks import as_column, as_flags, as_groups, as_numbers, few, refuse_units
+from bicliquert.core.spelling import spell
 from bicliquert.designs.design import Design, in_one_order
 from bicliquert.designs.mechanisms import BernoulliTrials, Mechanism, Support, merged
 from bicliquert.designs.one_stage import blocks_of, per_cluster
@@ -181,7 +182,7 @@ class RecordedSaturation(Design):
             possible = draw_saturations(self._mechanism, z, np.zeros(len(self._arms.arm))) is not None
         else:
             possible = _could_be_drawn(self._arms, z)
-        return "" if possible else f"z does not fit the design. {self!r}."
+        return "" if possible else f"{spell('z')} does not fit the design. {self!r}."
 
 # %% ../../nbs/designs/recorded.ipynb #46fd084f
 def _read_arms(clusters: Any, share: Any, blocks: Any) -> SaturationArms:

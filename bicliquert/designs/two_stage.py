@@ -20,6 +20,7 @@ from bicliquert.core.bits import Bits, Floats, Indices, Mask, n_words, pack, unp
 from bicliquert.core.checks import as_flags, as_groups, as_numbers, few, whole_number
 from bicliquert.core.display import number
 from bicliquert.core.kernels import kernel
+from bicliquert.core.spelling import spell
 from bicliquert.designs.design import Design, in_one_order
 from bicliquert.designs.mechanisms import (
     BernoulliTrials,
@@ -254,11 +255,14 @@ class _InStages(Design):
         if fits_none.any():
             c = fits_none.argmax()
             allowed = " or ".join(map(str, np.unique(mechanism.treats[c])))
-            return f"z treats {found[c]} units in cluster {self._clusters[c]!r}, but the design treats {allowed}."
+            return (
+                f"{spell('z')} treats {found[c]} units in cluster {self._clusters[c]!r}, but the design treats "
+                f"{allowed}."
+            )
         if draw_saturations(mechanism, z, np.zeros(len(mechanism.saturation))) is None:
             return (
-                f"z treats units in {np.count_nonzero(found):,} clusters, and the number of clusters at each "
-                f"saturation, overall or in some block, is not that of the design. {self!r}."
+                f"{spell('z')} treats units in {np.count_nonzero(found):,} clusters, and the number of "
+                f"clusters at each saturation, overall or in some block, is not that of the design. {self!r}."
             )
         return ""
 
@@ -453,7 +457,7 @@ def _count_clusters(design: Saturation, z: Mask, treats: Indices) -> Indices:
     if unreadable.any():
         c = unreadable.argmax()
         raise ValueError(
-            f"z treats {found[c]} units in cluster {design._clusters[c]!r}, where the shares treat "
+            f"{spell('z')} treats {found[c]} units in cluster {design._clusters[c]!r}, where the shares treat "
             f"{few(treats[c], 12)}, so its share cannot be read. Use Saturation(clusters, shares, counts)."
         )
     table = np.zeros((len(design._blocks), fits.shape[1]), np.int64)

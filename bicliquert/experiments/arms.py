@@ -53,7 +53,7 @@ class Arms:
 def _rows_in(values: Values, arms: Any, meaning: str) -> Mask:
     "The rows that are in any of these arms."
     if not as_list(arms):
-        raise ValueError(f"{meaning}= lists no arm. Name at least one, or leave it out.")
+        raise ValueError(f"{spell(meaning + '=')} lists no arm. Name at least one, or leave it out.")
     return np.asarray(np.any([values.rows_with(arm, meaning) for arm in as_list(arms)], axis=0))
 
 
@@ -64,12 +64,12 @@ def _treated_rows(values: Values, treated: Any, control: Any) -> Mask:
         try:
             return values.rows_with(None, "treated")
         except ValueError as error:
-            raise ValueError(f"{error} Say so with treated=VALUE.") from None
+            raise ValueError(f"{error} Say so with {spell('treated=VALUE')}.") from None
     rest = (values.codes != BLANK) & ~_rows_in(values, control, "control")
     if len(values.held_by(rest)) > 1:
         raise ValueError(
-            f"Besides the control, column {values.label!r} holds {few(values.held_by(rest))}. "
-            "Say which to compare with it, with treated=VALUE."
+            f"Besides the control, column {values.label!r} holds {few(values.held_by(rest))}. Say which to "
+            f"compare with it, with {spell('treated=VALUE')}."
         )
     return np.asarray(rest)
 
@@ -82,8 +82,8 @@ def _all_the_rest(values: Values, treated: Mask, warn: bool) -> tuple[Mask, list
         return control, []
     words = f"All other values of {values.label!r} mean untreated: {few(held)}."
     warnings.warn(
-        f"{words} If one of them is a treatment that spills over, the test can blame the wrong arm. "
-        "Name the control with control=VALUE, and the other arms are conditioned on.",
+        f"{words} If one of them is a treatment that spills over, the test can blame the wrong arm. Name the "
+        f"control with {spell('control=VALUE')}, and the other arms are conditioned on.",
         stacklevel=4,
     )
     return control, [words]
@@ -94,8 +94,9 @@ def _about_blanks(units: Units, values: Values, offered: Mask, blank_treatment: 
     blank = offered & (values.codes == BLANK)
     if blank_treatment is None:
         way_out = (
-            "If such units took no part in the randomization, say so with blank_treatment='untreated', "
-            "or with blank_treatment='excluded' to keep them from being focal too."
+            "If such units took no part in the randomization, say so with "
+            f"{spell('blank_treatment', 'untreated')}, or with {spell('blank_treatment', 'excluded')} to keep "
+            "them from being focal too."
         )
         refuse_blanks(units.table[values.label], blank, way_out)
         return []
@@ -153,7 +154,9 @@ def read_arms(
         remarks = _about_arms(values, is_control, (values.codes != BLANK) & ~is_treated & ~is_control)
     both = values.held_by(is_treated & is_control)
     if both:
-        raise ValueError(f"Arm {few(both)} is in both treated= and control=. Keep it in one.")
+        raise ValueError(
+            f"Arm {few(both)} is in both {spell('treated=')} and {spell('control=')}. Keep it in one."
+        )
     excluded = units.assignable & blank & (blank_treatment == "excluded")
     untreated_outside = (values.codes == BLANK) & ~excluded
     eligible = units.measured & (is_treated | is_control | untreated_outside)

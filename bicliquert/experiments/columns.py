@@ -14,6 +14,7 @@ import pandas as pd
 
 from bicliquert.core.bits import Indices, Mask
 from bicliquert.core.checks import as_column, refuse_units
+from bicliquert.core.spelling import spell
 from bicliquert.files.tables import find_column, flag_column
 
 # %% auto #0
@@ -125,7 +126,7 @@ def groups_in(table: pd.DataFrame, names: Names, rows: Mask, *, clusters: bool) 
         return None
     groups = pd.DataFrame(table[labels] if rows.all() else table.loc[rows, labels])
     for label in labels:
-        way_out = f"If such a unit is a cluster by itself, say so with singletons={label!r}."
+        way_out = f"If such a unit is a cluster by itself, say so with {spell('singletons', label)}."
         refuse_blanks(
             groups[label], is_blank(groups[label]), way_out if clusters else "Give each unit its block."
         )

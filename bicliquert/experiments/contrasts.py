@@ -17,6 +17,7 @@ from bicliquert.conditioning.methods import FOCAL_OR_PAIRWISE, prepare_for_table
 from bicliquert.conditioning.procedure import Procedure
 from bicliquert.conditioning.saturations import CompareSaturations, compare_saturations
 from bicliquert.core.bits import Indices, Mask
+from bicliquert.core.spelling import spell
 from bicliquert.designs.design import Design, randomization_of
 from bicliquert.designs.recorded import (
     RecordedSaturation,
@@ -99,8 +100,8 @@ def _of_exposure(
     setting, ordered_z, order = read_setting(design, exposure, Among(among), z, pd.Series(eligible, z.index))
     if not z.index.is_unique and _counts_rows(exposure, among):
         warnings.warn(
-            "Some ids have several rows, and each row counts as a neighbour of its own, even of the id's other "
-            "rows. To count an id once, use a Dose with clusters= set to the ids.",
+            "Some ids have several rows, and each row counts as a neighbour of its own, even of the id's "
+            f"other rows. To count an id once, use {spell('a Dose with clusters= set to the ids')}.",
             stacklevel=1,
         )
     return TableContrast(
@@ -153,8 +154,8 @@ def _of_saturations(
     usable = np.flatnonzero(were_compared & has_such_units)
     if len(usable) < 2:
         raise ValueError(
-            f"Fewer than two of the shares have {among} units, so there is nothing to compare. "
-            "Choose another among=, or give an exposure."
+            f"Fewer than two of the shares have {among} units, so there is nothing to compare. Choose another "
+            f"{spell('among=')}, or {spell('give an exposure')}."
         )
     contrasts = []
     for high in usable[1:]:
@@ -190,7 +191,8 @@ def list_contrasts(
     if exposure is None:
         raise ValueError(
             "exposure must say who can reach whom, such as Spatial(coords, radius), Network(adjacency) or "
-            "Cluster(labels). It may be left out only if the experiment was declared with two_stage=."
+            "Cluster(labels). It may be left out only if the experiment was declared with "
+            f"{spell('two_stage=')}."
         )
     return [
         _of_exposure(label, one, among, design, z, eligible) for label, one in _labelled(exposure).items()

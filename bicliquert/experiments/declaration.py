@@ -15,6 +15,7 @@ import pandas as pd
 
 from bicliquert.core.bits import Floats, Mask
 from bicliquert.core.checks import as_numbers, few, proportion, real_number, refuse_units
+from bicliquert.core.spelling import spell
 from bicliquert.experiments.arms import Arms
 from bicliquert.experiments.columns import Names, Values, column_in, is_blank, refuse_blanks
 
@@ -49,19 +50,25 @@ _GO_TOGETHER = {("redraws", "observed_in_redraws"), ("redraws", "offered_to")}
 def _check_together(given: list[str]) -> None:
     for name, partner in _NEEDS.items():
         if name in given and partner not in given:
-            raise ValueError(f"{name}= needs {partner}=. Add that, or leave this out.")
+            raise ValueError(
+                f"{spell(name + '=')} needs {spell(partner + '=')}. Add that, or leave this out."
+            )
     for whole in ("design", "redraws"):
         idle = [name for name in given if name != whole and (whole, name) not in _GO_TOGETHER]
         if whole in given and idle:
-            raise ValueError(f"{whole}= describes the whole randomization. Leave out {idle[0]}=.")
+            raise ValueError(
+                f"{spell(whole + '=')} describes the whole randomization. Leave out {spell(idle[0] + '=')}."
+            )
     if "blocks" in given and "probability" in given:
         raise ValueError(
-            "blocks= fixes how many are treated in each block, and probability= makes the draws independent. "
-            "Keep one. If the chance differs by block, give probability= a column."
+            f"{spell('blocks=')} fixes how many are treated in each block, and {spell('probability=')} makes "
+            f"the draws independent. Keep one. If the chance differs by block, give {spell('probability=')} a "
+            "column."
         )
     if "two_stage" in given and ("assigned_by" in given or "probability" in given):
         raise ValueError(
-            "two_stage= describes the whole randomization. Leave out assigned_by= and probability=."
+            f"{spell('two_stage=')} describes the whole randomization. Leave out {spell('assigned_by=')} and "
+            f"{spell('probability=')}."
         )
 
 # %% ../../nbs/experiments/declaration.ipynb #07c90b03
@@ -71,11 +78,13 @@ _ROUNDING = 0.02  # Probabilities typed to two digits, such as 0.67 and 0.34, ca
 def _chances(table: pd.DataFrame, probability: Any, rows: Mask) -> Floats:
     "A probability, or the column that holds one for each unit, in these rows."
     if isinstance(probability, numbers.Real):
-        return np.full(rows.sum(), proportion(probability, "probability="))
+        return np.full(rows.sum(), proportion(probability, "probability"))
     try:
         column = column_in(table, probability)[rows]
     except ValueError as error:
-        raise ValueError(f"probability= takes a number such as 0.25, or a column. {error}") from None
+        raise ValueError(
+            f"{spell('probability=')} takes a number such as 0.25, or a column. {error}"
+        ) from None
     chances = as_numbers(column, "probability")
     refuse_units(
         column.rename(f"Column {column.name!r}"), (chances < 0) | (chances > 1), "not between 0 and 1"
@@ -85,13 +94,15 @@ def _chances(table: pd.DataFrame, probability: Any, rows: Mask) -> Floats:
 
 def _rows_of_each(values: Values, arms: Mapping[Any, Any], wanted: Mask, name: str) -> list[Mask]:
     "The rows of each arm that a mapping names. Between them, they must cover the `wanted` rows once."
-    rows = [values.rows_with(arm, f"this arm of {name}=") for arm in arms]
+    rows = [values.rows_with(arm, f"this arm of {spell(name + '=')}") for arm in arms]
     times_named = sum(rows, np.zeros(len(wanted), int))
     if (times_named > 1).any():
-        raise ValueError(f"{name}= names arm {few(values.held_by(times_named > 1))} twice. Keep one.")
+        raise ValueError(
+            f"{spell(name + '=')} names arm {few(values.held_by(times_named > 1))} twice. Keep one."
+        )
     lacking = values.held_by(wanted & (times_named == 0))
     if lacking:
-        raise ValueError(f"{name}= has no entry for arm {few(lacking)}. Give it one.")
+        raise ValueError(f"{spell(name + '=')} has no entry for arm {few(lacking)}. Give it one.")
     return rows
 
 # %% ../../nbs/experiments/declaration.ipynb #c52c8ede
@@ -101,24 +112,28 @@ def chance_of_treatment(table: pd.DataFrame, probability: Any, compared: Mask, a
         if arms is not None and arms.in_other_arms.any():
             raise ValueError(
                 "With other arms, one probability is ambiguous. Give that of each treated and control arm, "
-                "as in probability={ARM: P, ...}."
+                f"as in {spell('probability={ARM: P, ...}')}."
             )
         return _chances(table, probability, compared)
     if arms is None:
         raise ValueError(
-            "probability= names arms, so it needs treatment=. Add that, or give one probability."
+            f"{spell('probability=')} names arms, so it needs {spell('treatment=')}. Add that, or give one "
+            "probability."
         )
     members = _rows_of_each(arms.values, probability, compared, "probability")
     chances = np.array([_chances(table, value, compared) for value in probability.values()])
     if chances.sum(axis=0).max() > 1 + _ROUNDING:
         raise ValueError(
-            f"The arms in probability= add up to {chances.sum(axis=0).max():g}, which is above 1."
+            f"The arms in {spell('probability=')} add up to {chances.sum(axis=0).max():g}, which is above 1."
         )
     of_treated = chances[[(rows & arms.treated).any() for rows in members]].sum(axis=0)
     of_control = chances[[(rows & arms.control).any() for rows in members]].sum(axis=0)
     ids = pd.Series(index=table.index[compared], name="The probability of its own arm")
     refuse_units(
-        ids, np.where(arms.treated[compared], of_treated, of_control) == 0, "0", "Check probability=."
+        ids,
+        np.where(arms.treated[compared], of_treated, of_control) == 0,
+        "0",
+        f"Check {spell('probability=')}.",
     )
     return np.asarray(of_treated / (of_treated + of_control))
 
@@ -133,12 +148,13 @@ def assigned_shares(table: pd.DataFrame, declaration: Declaration, z: Mask, rows
         if only_names_arms or not ((shares >= 0) & (shares <= 1)).all():
             raise ValueError(
                 f"Column {column.name!r} holds {few(column[rows].unique())}, which cannot be the shares that were "
-                "treated. Say which share each value stands for, with shares={ARM: SHARE, ...}."
+                f"treated. Say which share each value stands for, with {spell('shares={ARM: SHARE, ...}')}."
             )
         return shares
     if not isinstance(declaration.shares, Mapping):
         raise ValueError(
-            f"shares= must map each arm to its share, as in {{0: 0.4, 1: 0.8}}, not {declaration.shares!r}."
+            f"{spell('shares=')} must map each arm to its share, as in {{0: 0.4, 1: 0.8}}, not "
+            f"{declaration.shares!r}."
         )
     members = _rows_of_each(Values.of(table, column.name), declaration.shares, rows, "shares")
     shares = np.empty(len(table))

@@ -123,10 +123,13 @@ def _assumed(columns: DesignColumns, design: Design, observed: bool) -> list[str
     if columns.chance is None and observed:
         within = "" if columns.blocks is None else " in each block"
         assumed.append(
-            f"Complete randomization with the observed counts{within}. (For independent draws, give probability=.)"
+            f"Complete randomization with the observed counts{within}. (For independent draws, give "
+            f"{spell('probability=')}.)"
         )
     if columns.clusters is None:
-        assumed.append("Units are randomized one by one. (If not, see assigned_by= and two_stage=.)")
+        assumed.append(
+            f"Units are randomized one by one. (If not, see {spell('assigned_by=')} and {spell('two_stage=')}.)"
+        )
     return assumed
 
 

@@ -16,6 +16,7 @@ import pandas as pd
 from bicliquert.core.bits import Mask
 from bicliquert.core.checks import ALTERNATIVES, few, one_of, proportion
 from bicliquert.core.display import as_html, as_text
+from bicliquert.core.spelling import spell
 from bicliquert.core.streams import Seed
 from bicliquert.designs.design import Design
 from bicliquert.experiments.analyze import analyze
@@ -26,7 +27,7 @@ from bicliquert.experiments.designs import declared_design
 from bicliquert.experiments.eligibility import conditions_in, read_condition, rows_marked
 from bicliquert.experiments.offers import read_offers
 from bicliquert.experiments.remarks import without_advice
-from bicliquert.experiments.repeats import check_repeated_ids, likely_keys, warn_of_repeated_rows
+from bicliquert.experiments.repeats import check_repeated_ids, warn_of_repeated_rows
 from bicliquert.experiments.units import Units, read_units
 from bicliquert.experiments.variables import read_variables
 from bicliquert.exposures.own_treatment import AMONG
@@ -188,7 +189,8 @@ class Experiment:
             *about_ids,
         ]
         if design is None:  # A user's design may list the units in another order
-            _look_for_repeats(self, id)
+            checked = labels_in(self.data, id) if has_column(self.data, id) else []
+            warn_of_repeated_rows(self.data.drop(columns=checked), self._arms.treated, self.design)
 
     def analyze(
         self,
@@ -282,7 +284,9 @@ class Experiment:
         allowed = eligible_units(self, eligible)
         asked = allowed & self.z.isin([own for one in whom for own in AMONG[one]]).to_numpy()
         if not asked.any():
-            raise ValueError(f"among={few(whom)} and eligible leave no unit to ask about. Check both.")
+            raise ValueError(
+                f"{spell('among=' + few(whom))} and {spell('eligible')} leave no unit to ask about. Check both."
+            )
         variables = read_variables(self.data, outcomes, covariates, weights, by, allowed, asked)
 
         seed = secrets.randbelow(10**9) if rng is None else rng
@@ -325,15 +329,6 @@ def _by_position_in(frame: Any, values: Any) -> Any:
     "A column made from the user's own frame has that frame's index, which the ids are about to replace."
     is_of_frame = isinstance(values, pd.Series) and isinstance(frame, pd.DataFrame)
     return values.to_numpy() if is_of_frame and values.index.equals(frame.index) else values
-
-
-def _look_for_repeats(experiment: Experiment, id: str | None) -> None:
-    "Warn, once, of rows that seem to be one unit of randomization. The ids have been checked already."
-    table = experiment.data
-    checked = labels_in(table, id) if has_column(table, id) else []
-    for keys, what in likely_keys(table.drop(columns=checked)):
-        if warn_of_repeated_rows(keys, what, experiment.z.to_numpy(), experiment.design):
-            return
 
 # %% ../../nbs/experiments/experiment.ipynb #0a13cdc4
 def _description(experiment: Experiment) -> list[tuple[str, str]]:
@@ -418,8 +413,8 @@ def check_roles(
     if clashes:
         label, role = clashes[0]
         raise ValueError(
-            f"Column {label!r} is the {later[label]}, so it cannot be in {role}= too. The test is valid only if "
-            "blocks, neighbours, eligibility and covariates were fixed before treatment."
+            f"Column {label!r} is the {later[label]}, so it cannot be in {spell(role + '=')} too. The test is "
+            "valid only if blocks, neighbours, eligibility and covariates were fixed before treatment."
         )
 
 # %% ../../nbs/experiments/experiment.ipynb #a9bf2b9f

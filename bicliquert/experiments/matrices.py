@@ -13,6 +13,7 @@ import pandas as pd
 from bicliquert.core.bits import Indices
 from bicliquert.core.checks import as_array, few
 from bicliquert.core.labels import comparable
+from bicliquert.core.spelling import spell
 from bicliquert.experiments.columns import has_column
 from bicliquert.experiments.units import as_table
 from bicliquert.files.tables import find_column
@@ -29,7 +30,7 @@ def as_matrix(data: Any, name: str, id: str | None, ids: pd.Index[Any]) -> pd.Da
     if isinstance(data, (np.ndarray, list, tuple)) or hasattr(data, "toarray"):
         array = as_array(data, name)
         if array.ndim != 2:
-            raise ValueError(f"{name}= must be a matrix, not of shape {array.shape}.")
+            raise ValueError(f"{spell(name + '=')} must be a matrix, not of shape {array.shape}.")
         return pd.DataFrame(array)
     table = as_table(data, name)
     row_names = table.pop(ROW_NAMES) if ROW_NAMES in table.columns[:1] else None
@@ -55,8 +56,8 @@ def _are_not_ids(row_names: pd.Index[Any], ids: pd.Index[Any], name: str) -> boo
     positions = positions_of(ids, row_names, name)
     if len(ids) == len(row_names) and (positions >= 0).all() and (np.diff(positions) < 0).any():
         raise ValueError(
-            f"The rows of {name}= are numbered, and so are the units, in another order. The numbers may or may "
-            "not be ids. Put the ids in a column with the name that id= gives."
+            f"The rows of {spell(name + '=')} are numbered, and so are the units, in another order. The "
+            f"numbers may or may not be ids. Put the ids in a column with the name that {spell('id=')} gives."
         )
     return True
 
@@ -73,7 +74,7 @@ def positions_of(ids: pd.Index[Any], labels: pd.Index[Any], name: str) -> Indice
     wanted, offered = comparable(ids, labels)
     if not offered.is_unique:
         raise ValueError(
-            f"{name}= repeats the id {few(labels[offered.duplicated()])}. Give each unit one row."
+            f"{spell(name + '=')} repeats the id {few(labels[offered.duplicated()])}. Give each unit one row."
         )
     return offered.get_indexer(wanted).astype(np.int64)
 
@@ -83,8 +84,8 @@ def all_positions_of(ids: pd.Index[Any], labels: pd.Index[Any], name: str) -> In
     positions = positions_of(ids, labels, name)
     if (positions < 0).any():
         raise ValueError(
-            f"{name}= has no row for unit {few(ids[positions < 0])}. Its rows are labelled {few(labels, 3)}. "
-            "Label both tables by the same ids, in the column that id= names."
+            f"{spell(name + '=')} has no row for unit {few(ids[positions < 0])}. Its rows are labelled "
+            f"{few(labels, 3)}. Label both tables by the same ids, in the column that {spell('id=')} names."
         )
     return positions
 
@@ -94,12 +95,13 @@ def square_matrix(data: Any, name: str, id: str | None, ids: pd.Index[Any]) -> t
     table = as_matrix(data, name, id, ids)
     if table.shape[0] != table.shape[1] or not (has_labels(table.index) or len(table) == len(ids)):
         raise ValueError(
-            f"{name}= has {table.shape[0]:,} rows and {table.shape[1]:,} columns, but there are {len(ids):,} units. "
-            "It needs a header, a row and a column for each unit, and no more but the column that id= names."
+            f"{spell(name + '=')} has {table.shape[0]:,} rows and {table.shape[1]:,} columns, but there are "
+            f"{len(ids):,} units. It needs a header, a row and a column for each unit, and no more but the "
+            f"column that {spell('id=')} names."
         )
     text = [label for label, dtype in table.dtypes.items() if dtype.kind not in "biuf"]
     if text:
-        raise ValueError(f"{name}= must hold only numbers, but column {few(text)} holds text.")
+        raise ValueError(f"{spell(name + '=')} must hold only numbers, but column {few(text)} holds text.")
     columns = positions_of(ids, table.columns, name)
     header_has_ids = (
         (id is not None or has_labels(table.index)) and has_labels(table.columns) and (columns >= 0).all()
@@ -111,6 +113,6 @@ def square_matrix(data: Any, name: str, id: str | None, ids: pd.Index[Any]) -> t
         rows = columns
     else:
         rows = np.arange(len(ids))
-        assumed.append(f"The rows and columns of {name}= are in the order of the units.")
+        assumed.append(f"The rows and columns of {spell(name + '=')} are in the order of the units.")
     numbers = table.to_numpy(dtype=float, na_value=np.nan)
     return numbers[np.ix_(rows, columns if header_has_ids else rows)], assumed

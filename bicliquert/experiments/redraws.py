@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from bicliquert.core.bits import Indices, Mask
 from bicliquert.core.checks import few
+from bicliquert.core.spelling import spell
 from bicliquert.designs.any_design import Listed
 from bicliquert.experiments.arms import Arms
 from bicliquert.experiments.columns import BLANK, Values
@@ -61,8 +62,8 @@ def _by_shape(values: Any, outside: Mask) -> _Oriented:
             "so either could be the units" if in_rows else f"but there are {min(lengths):,} randomized units"
         )
         raise ValueError(
-            f"redraws= has {values.shape[0]:,} rows and {values.shape[1]:,} columns, {fault}. "
-            "Give it a header, a row for each unit, and the column of ids that id= names."
+            f"{spell('redraws=')} has {values.shape[0]:,} rows and {values.shape[1]:,} columns, {fault}. Give "
+            f"it a header, a row for each unit, and the column of ids that {spell('id=')} names."
         )
     values = values if in_rows else values.T
     if len(values) == len(outside):
@@ -87,8 +88,8 @@ def _arm_of(value: Any, arms: Arms) -> int:
         return int(each_once.rows_with(value, "this arm").argmax())
     except ValueError:
         raise ValueError(
-            f"redraws= holds {few([value])}, but the arms are {few(names)}. "
-            "Keep only the redraws in it and, if it has ids, the column that id= names."
+            f"{spell('redraws=')} holds {few([value])}, but the arms are {few(names)}. Keep only the redraws "
+            f"in it and, if it has ids, the column that {spell('id=')} names."
         ) from None
 
 # %% ../../nbs/experiments/redraws.ipynb #739adefe
@@ -96,7 +97,7 @@ def _from_indicators(says_treated: Mask, arms: Arms) -> NDArray[np.int32]:
     "Arms from cells that only say who is treated. The units of other arms stay in them."
     if says_treated[arms.in_other_arms].any():
         raise ValueError(
-            f"redraws= treats units of the other arms, which the test conditions on. {_TWO_ARMS}"
+            f"{spell('redraws=')} treats units of the other arms, which the test conditions on. {_TWO_ARMS}"
         )
     observed = arms.values.codes.astype(np.int32)
     a_treated_arm = observed[arms.treated.argmax()]
@@ -122,11 +123,13 @@ def _usable(redrawn: NDArray[np.int32], arms: Arms, ids: pd.Index[Any]) -> Mask:
     treated = np.isin(redrawn, np.unique(observed[arms.treated]))
     blank = (redrawn == BLANK).any(axis=1) & ~arms.outside
     if blank.any():
-        raise ValueError(f"redraws= has a blank for unit {few(ids[blank])}. Give it an arm in every redraw.")
+        raise ValueError(
+            f"{spell('redraws=')} has a blank for unit {few(ids[blank])}. Give it an arm in every redraw."
+        )
     intruding = treated.any(axis=1) & arms.outside
     if intruding.any():
         raise ValueError(
-            f"redraws= treats unit {few(ids[intruding])}, which took no part in the randomization."
+            f"{spell('redraws=')} treats unit {few(ids[intruding])}, which took no part in the randomization."
         )
     others = arms.in_other_arms
     others_stay = (redrawn[others] == observed[others, None]).all(axis=0)
@@ -138,13 +141,15 @@ def _with_observed(redrawn: Mask, z: Mask, already_there: bool) -> Mask:
     "The observed assignment and the redraws, in an order that does not show which is which."
     copies = (redrawn == z[:, None]).all(axis=0).sum()
     if already_there and not copies:
-        raise ValueError("No redraw equals the observed assignment. Leave out observed_in_redraws=True.")
+        raise ValueError(
+            f"No redraw equals the observed assignment. Leave out {spell('observed_in_redraws', True)}."
+        )
     assignments = redrawn if already_there else np.column_stack([z, redrawn])
     keys = [column.tobytes() for column in np.packbits(assignments, axis=0).T]
     if not already_there and copies and len(set(keys)) == len(keys) - 1:
         warnings.warn(
-            "One redraw equals the observed assignment, which therefore counts twice. If it is there on purpose "
-            "and not by chance, say so with observed_in_redraws=True.",
+            "One redraw equals the observed assignment, which therefore counts twice. If it is there on "
+            f"purpose and not by chance, say so with {spell('observed_in_redraws', True)}.",
             stacklevel=5,
         )
     return assignments[:, sorted(range(len(keys)), key=keys.__getitem__)]
@@ -162,8 +167,9 @@ def _warn_if_unlike(redrawn: Mask, z: Mask) -> None:
     observed = (times_treated[z] - 1).sum()
     if abs(observed - scores.mean()) > _FAR * max(scores.std(), np.sqrt(scores.mean())):
         warnings.warn(
-            "The observed assignment is very unlike the redraws in whom or how many it treats. "
-            "Check that redraws= lists the same units in the same order, and comes from the design that was used.",
+            "The observed assignment is very unlike the redraws in whom or how many it treats. Check that "
+            f"{spell('redraws=')} lists the same units in the same order, and comes from the design that was "
+            "used.",
             stacklevel=5,
         )
 
@@ -181,7 +187,7 @@ def design_from_redraws(
         oriented = _by_shape(table.to_numpy(), arms.outside)
         assumed.append("The redraws list the units in the order of the table.")
     if not oriented.cells.size:
-        raise ValueError("redraws= holds no redraw. Give it a column for each.")
+        raise ValueError(f"{spell('redraws=')} holds no redraw. Give it a column for each.")
     is_read = (oriented.row_of_unit >= 0) & ~arms.not_offered
     stand_in = oriented.row_of_unit[arms.control.argmax()]  # For the rest, so that only arms are met
     redrawn = _as_arms(oriented.cells[np.where(is_read, oriented.row_of_unit, stand_in)], arms)

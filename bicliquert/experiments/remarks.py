@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bicliquert.core.bits import Floats
+from bicliquert.core.spelling import spell
 from bicliquert.designs.any_design import Listed, Sampler
 from bicliquert.estimation.average import Average
 from bicliquert.experiments.contrasts import TableContrast
@@ -46,7 +47,7 @@ def _why_nothing_is_learnt(facts: RowFacts, alpha: float) -> str:
         return "Fewer than three of these units have the outcome, so there is nothing to compare."
     if np.ptp(facts.x[known]) == 0:
         if_none = f"Check the radius or the links. {if_offered_to_some()}"
-        advice = "Try a smaller radius, or a Dose." if facts.x[0] else if_none
+        advice = f"Try a smaller {spell('radius')}, or {spell('a Dose')}." if facts.x[0] else if_none
         return f"All these units have the same exposure, so there is nothing to compare. {advice}"
     if np.ptp(facts.y[known]) == 0:
         return "The outcome is the same for all these units."

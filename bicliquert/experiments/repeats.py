@@ -5,25 +5,24 @@
 # %% ../../nbs/experiments/repeats.ipynb #7adacdb0
 from __future__ import annotations
 
-import math
 import re
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bicliquert.core.bits import Floats, Mask
+from bicliquert.core.bits import Mask
 from bicliquert.core.checks import few
 from bicliquert.core.labels import comparable
-from bicliquert.designs.design import Design, randomization_of
-from bicliquert.designs.mechanisms import BernoulliTrials, CompleteRandomization
+from bicliquert.core.spelling import spell
+from bicliquert.designs.design import Design
 from bicliquert.experiments.columns import Names, labels_in
 from bicliquert.experiments.units import geometry_of
+from bicliquert.inference.diagnostics import treated_together
 
 # %% auto #0
-__all__ = ['check_repeated_ids', 'all_agree_against_the_odds', 'warn_of_repeated_rows', 'likely_keys']
+__all__ = ['check_repeated_ids', 'warn_of_repeated_rows']
 
 # %% ../../nbs/experiments/repeats.ipynb #34b86e24
 def check_repeated_ids(table: pd.DataFrame, id: str, assigned_by: Names, z: Mask | None) -> list[str]:
@@ -34,8 +33,8 @@ def check_repeated_ids(table: pd.DataFrame, id: str, assigned_by: Names, z: Mask
         return []
     if assigned_by is None:
         raise ValueError(
-            f"Column {id!r} repeats {few(ids[keys.duplicated()].unique())}. Give each unit one row or, "
-            f"if the rows of an id were treated together, say so with assigned_by={id!r}."
+            f"Column {id!r} repeats {few(ids[keys.duplicated()].unique())}. Give each unit one row or, if the "
+            f"rows of an id were treated together, say so with {spell('assigned_by', id)}."
         )
     unit, distinct = keys.factorize()
     shared = [pd.factorize(table[label])[0] for label in labels_in(table, assigned_by)]
@@ -45,49 +44,13 @@ def check_repeated_ids(table: pd.DataFrame, id: str, assigned_by: Names, z: Mask
     if len(split):
         raise ValueError(
             f"The rows of id {few(ids[split].unique())} differ in their treatment or in the columns of "
-            "assigned_by=. The rows of one id must be randomized together."
+            f"{spell('assigned_by=')}. The rows of one id must be randomized together."
         )
     return [
         f"The {len(ids):,} rows are of {len(distinct):,} ids. Each row is an outcome, with the same weight."
     ]
 
 # %% ../../nbs/experiments/repeats.ipynb #e905bade
-_UNLIKELY = 1e-4  # Several columns are looked at, and a false alarm should be rare
-
-
-def all_agree_against_the_odds(group: Any, z: Mask, chance: Floats) -> bool:
-    "Whether treatment is constant within every group, which independent draws would hardly give."
-    sizes = np.bincount(group)
-    n_treated = np.bincount(group, z)
-    if ((n_treated > 0) & (n_treated < sizes)).any():
-        return False
-    all_treated = np.bincount(group, np.log(chance))
-    all_untreated = np.bincount(group, np.log1p(-chance))
-    return bool(np.logaddexp(all_treated, all_untreated)[sizes > 1].sum() < math.log(_UNLIKELY))
-
-
-def warn_of_repeated_rows(keys: pd.DataFrame, what: str, z: Mask, design: Design) -> bool:
-    "Warn if rows with the same `keys` seem to have been treated together, against the design. Say if so."
-    randomization = randomization_of(design)
-    mechanism = randomization.mechanism
-    if randomization.randomized_as is not None or not isinstance(
-        mechanism, (BernoulliTrials, CompleteRandomization)
-    ):
-        return False
-    chance = mechanism.chance
-    rows = (chance > 0) & (chance < 1) & keys.notna().all(axis=1).to_numpy()
-    group, distinct = pd.factorize(pd.util.hash_pandas_object(keys[rows], index=False))
-    if len(distinct) == rows.sum() or not all_agree_against_the_odds(group, z[rows], chance[rows]):
-        return False
-    warnings.warn(
-        f"Treatment is constant within rows that repeat {what}: {rows.sum():,} rows have only {len(distinct):,} "
-        "values. The design randomizes rows one by one, so the test may reject a true null far too often. "
-        "If such rows were treated together, name their columns in assigned_by=.",
-        stacklevel=4,
-    )
-    return True
-
-# %% ../../nbs/experiments/repeats.ipynb #36c1abfa
 _AN_ID = re.compile(r"(?i)id|.*[ _.]id|id[ _.].*|(hh|household|unit|person|subject)(id)?")
 _COORDINATES = (
     ("x", "y"),
@@ -100,7 +63,7 @@ _COORDINATES = (
 )
 
 
-def likely_keys(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, str]]:
+def _likely_keys(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, str]]:
     "The columns that look as if they identify a unit or its place, each with words for a message."
     for position, label in enumerate(table.columns):
         if _AN_ID.fullmatch(str(label)) and table.dtypes.iloc[position].kind in "iufOU":
@@ -112,3 +75,11 @@ def likely_keys(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, str]]:
             yield pd.DataFrame(table[labels]), f"a place in {few(labels)}"
     if geometry_of(table) is not None:
         yield geometry_of(table).bounds, "a place"
+
+# %% ../../nbs/experiments/repeats.ipynb #0f11d6d7
+def warn_of_repeated_rows(table: pd.DataFrame, z: Mask, design: Design) -> None:
+    "Warn, once, of rows that seem to be one unit of randomization."
+    for keys, what in _likely_keys(table):
+        if message := treated_together(keys, what, z, design):
+            warnings.warn(message, stacklevel=3)
+            return

@@ -17,6 +17,7 @@ import pandas as pd
 from bicliquert.core.bits import Mask
 from bicliquert.core.checks import few
 from bicliquert.core.labels import comparable
+from bicliquert.core.spelling import spell
 from bicliquert.experiments.columns import Names, column_in, has_column, is_blank, labels_in
 from bicliquert.files.tables import read_table
 
@@ -135,7 +136,8 @@ def _site_ids(sites: pd.DataFrame, id: str | None, point_ids: pd.Index[Any]) -> 
     shared = of_sites.isin(of_points)
     if shared.any():
         raise ValueError(
-            f"The id {few(ids[shared])} belongs both to a site and to a unit. Make them differ, or leave out id=."
+            f"The id {few(ids[shared])} belongs both to a site and to a unit. Make them differ, or leave out "
+            f"{spell('id=')}."
         )
     return ids
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from bicliquert.core.bits import Floats, Indices, Mask
 from bicliquert.core.checks import as_column, as_groups, as_numbers, few, refuse_units
+from bicliquert.core.spelling import spell
 from bicliquert.experiments.columns import Names, labels_in, value_labels
 from bicliquert.inference.adaptive import Surroundings
 from bicliquert.inference.all_rows import Observations, Sample
@@ -109,7 +110,7 @@ def _subgroups(columns: pd.DataFrame, eligible: Mask, needed: Mask) -> tuple[lis
     grouped = columns[known].groupby(list(columns), observed=True, sort=True)
     if grouped.ngroups > MOST_SUBGROUPS:
         raise ValueError(
-            f"by makes {grouped.ngroups:,} subgroups. Cut the column into a few categories first."
+            f"{spell('by')} makes {grouped.ngroups:,} subgroups. Cut the column into a few categories first."
         )
     group = np.full(len(known), -1)
     group[known] = grouped.ngroup()
@@ -130,9 +131,10 @@ def _warn_of_codes(columns: pd.DataFrame) -> None:
     for label, column in columns.items():
         words = value_labels(columns, label)
         if column.dtype.kind in "iuf" and len(words) > 2 and column.dropna().isin(list(words)).all():
+            as_category = spell("astype('category')")
             warnings.warn(
                 f"The covariate {label!r} has labelled values ({few(words.values(), 3)}), and is used as one "
-                "number. If they are categories, use astype('category').",
+                f"number. If they are categories, use {as_category}.",
                 stacklevel=5,
             )
 
@@ -161,7 +163,7 @@ def _weights(data: pd.DataFrame, weights: Any, eligible: Mask, needed: Mask) -> 
         return np.ones(len(data))
     labels = labels_in(data, weights)
     if len(labels) != 1:
-        raise ValueError(f"weights must name one column, not {len(labels)}.")
+        raise ValueError(f"{spell('weights')} must name one column, not {len(labels)}.")
     column = data[labels[0]]
     _refuse_gaps(column, "weights", eligible, needed)
     values = np.nan_to_num(as_numbers(column, "weights", missing_ok=True))

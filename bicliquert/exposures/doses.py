@@ -26,6 +26,7 @@ from bicliquert.core.checks import (
     refuse_units,
 )
 from bicliquert.core.labels import Labels, labels_of, match
+from bicliquert.core.spelling import spell
 from bicliquert.exposures.mappings import Exposure, Nearby, neighbours_of
 from bicliquert.exposures.neighbours import Neighbours, tidy
 
@@ -286,7 +287,9 @@ def _resized(dose: Dose, measure: str, sizes: Any, clusters: Any) -> Weights:
             "clusters needs a Spatial, Network or Cluster exposure. Put it in the weights instead."
         )
     if measure == "share" and (dose._weights.direct.data < 0).any():
-        raise ValueError("Some weights are negative, so they have no shares. Use measure='count'.")
+        raise ValueError(
+            f"Some weights are negative, so they have no shares. Use {spell('measure', 'count')}."
+        )
     return Weights.of(dose._weights.direct @ diagonal(_read_sizes(dose, sizes)))
 
 

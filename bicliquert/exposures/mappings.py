@@ -27,6 +27,7 @@ from bicliquert.core.checks import (
 )
 from bicliquert.core.labels import Labels, by_position, labels_of, match
 from bicliquert.core.memory import require_memory
+from bicliquert.core.spelling import spell
 from bicliquert.exposures.distances import Map, Space, read_coordinates, read_distances
 from bicliquert.exposures.neighbours import Neighbours, links_between, transposed, within_hops
 from bicliquert.exposures.networks import read_adjacency, read_edge_list
@@ -234,7 +235,7 @@ class Spatial(Nearby):
         self._labels = _own_copy(self._space.labels)
         self._radius = real_number(radius, "radius")
         if radius <= 0:
-            raise ValueError(f"radius must be above 0, not {radius!r}.")
+            raise ValueError(f"{spell('radius')} must be above 0, not {radius!r}.")
         super().__init__(self._space.within(self._radius), at_least, share)
         self._outer_radius = None if outer is None else real_number(outer, "outer", least=radius)
         if self._outer_radius is not None:
@@ -476,7 +477,9 @@ class Custom(Exposure):
         self._index = pd.Index(self.levels, tupleize_cols=False)
 
     def _level_indicators(self, z: Bits, m: int) -> Callable[[Indices], list[Bits]]:
-        require_memory(len(self.levels) * z.nbytes, f"{len(self.levels):,} levels", "Lower n_assignments.")
+        require_memory(
+            len(self.levels) * z.nbytes, f"{len(self.levels):,} levels", f"Lower {spell('n_assignments')}."
+        )
         indicators = np.empty((len(self.levels), len(z), n_words(m)), np.uint64)
         for word in range(n_words(m)):
             assignments = unpack(z[:, word : word + 1], min(64, m - 64 * word)).T

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from bicliquert.core.checks import as_array, as_column, columns_of, few, refuse_units
 from bicliquert.core.labels import Labels, comparable, match, positions_among
+from bicliquert.core.spelling import spell
 from bicliquert.exposures.neighbours import Neighbours, from_pairs
 
 # %% auto #0
@@ -34,7 +35,9 @@ def read_edge_list(edges: Any, ids: Any, directed: bool) -> tuple[Neighbours, La
     j = positions_among(known, second_keys)
     if min(i.min(initial=0), j.min(initial=0)) < 0:
         unknown = dict.fromkeys([*first[i < 0], *second[j < 0]])
-        raise ValueError(f"edges names {few(unknown)}, not among the ids. Add the units or drop their edges.")
+        raise ValueError(
+            f"{spell('edges')} names {few(unknown)}, not among the ids. Add the units or drop their edges."
+        )
     return from_pairs(i, j, len(known), mutual=not directed), _labels_of_ids(ids, column)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from bicliquert.core.bits import Bits, Indices, ones
 from bicliquert.core.checks import one_of
+from bicliquert.core.spelling import spell
 from bicliquert.exposures.doses import Dose, Weights, weights_of
 from bicliquert.exposures.hypotheses import SPILLOVER, Dependence, Hypothesis, Null, Rows
 from bicliquert.exposures.interference import NoInterference
@@ -96,8 +97,8 @@ class Among(Null):
             return SPILLOVER._about(exposure)
         if not isinstance(exposure, Nearby) or exposure._outer is not None:
             raise ValueError(
-                f"among={self.among!r} needs a Dose, or a Spatial, Network or Cluster exposure without outer. "
-                "For other exposures, use biclique_test with a Contrast or an Equivalence."
+                f"{spell('among', self.among)} needs a Dose, or a Spatial, Network or Cluster exposure without "
+                "outer. For other exposures, use biclique_test with a Contrast or an Equivalence."
             )
         if self.among == "all":
             return NoInterference()._about(exposure)

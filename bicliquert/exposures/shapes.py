@@ -20,6 +20,7 @@ from scipy.spatial import KDTree
 from bicliquert.core.bits import Floats, Indices, Mask
 from bicliquert.core.checks import few, refuse_units
 from bicliquert.core.labels import labels_of
+from bicliquert.core.spelling import spell
 from bicliquert.exposures.distances import Globe, Map, Plane, Space, chord, on_sphere
 from bicliquert.exposures.neighbours import SAMPLE_SIZE, Neighbours, from_pairs, require_pairs, widened
 
@@ -318,12 +319,14 @@ def _is_on_globe(crs: Any, metric: str) -> bool:
         if metric != "haversine":
             warnings.warn(
                 "The geometry has no CRS, so the radius is in the unit of its coordinates, on a plane. "
-                "Say what they are with set_crs: set_crs(4326) for longitude and latitude.",
+                f"{spell('Say what they are with set_crs: set_crs(4326) for longitude and latitude')}.",
                 stacklevel=5,
             )
         return metric == "haversine"
     if crs.is_geocentric:
-        raise ValueError(f"The CRS {crs.name} is centred inside the Earth. Convert it with to_crs(4326).")
+        raise ValueError(
+            f"The CRS {crs.name} is centred inside the Earth. Convert it {spell('with to_crs(4326)')}."
+        )
     if metric == "haversine" and not crs.is_geographic:
         raise ValueError(
             f'metric="haversine" is for longitude and latitude, but the CRS {crs.name} is not in degrees. '
@@ -375,6 +378,7 @@ def _distortion(shapes: Geometries, crs: Any) -> str:
     if abs(worst - 1) <= _MOST_DISTORTION:
         return ""
     return (
-        f"Here the CRS {crs.name} makes some distances {worst:.2f} times what they are on the ground, and "
-        "the radius is measured in it. For true distances, convert with to_crs(4326) and give the radius in km."
+        f"Here the CRS {crs.name} makes some distances {worst:.2f} times what they are on the ground, and the "
+        f"radius is measured in it. For true distances, convert {spell('with to_crs(4326)')} and give the "
+        "radius in km."
     )

@@ -20,6 +20,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bicliquert.core.bits import Indices, Mask
+from bicliquert.core.spelling import spell
 from bicliquert.core.threads import in_threads, threads_for
 from bicliquert.files.frames import bytes_of, series_of
 
@@ -152,8 +153,8 @@ def _decimal_mark(column: Column, delimiter: str | None, shown: Callable[[], set
         return min(shown())
     raise ValueError(
         f"Line {column.lines[first]} has {value!r} in column {column.name!r}, which could be "
-        f"{re.sub('[.,]', '', value)} or {value.replace(',', '.')}. "
-        "Give the decimal mark: decimal='.' or decimal=','."
+        f"{re.sub('[.,]', '', value)} or {value.replace(',', '.')}. Give the decimal mark: "
+        f"{spell('decimal', '.')} or {spell('decimal', ',')}."
     )
 
 # %% ../../nbs/files/cells.ipynb #1ce6e630
@@ -236,8 +237,8 @@ def _warn_of_twins(column: Column, values: Any) -> None:
     if twins.size:
         twin = values[twins[0]].as_py()
         warnings.warn(
-            f"Column {column.name!r} holds both {twin} (line {column.lines[twins[0]]}) and {twin[:-1]}, "
-            f"which were read as one number. If they are labels, pass text=[{column.name!r}].",
+            f"Column {column.name!r} holds both {twin} (line {column.lines[twins[0]]}) and {twin[:-1]}, which "
+            f"were read as one number. If they are labels, pass {spell('text', [column.name])}.",
             stacklevel=2,
         )
 

@@ -11,6 +11,7 @@ import warnings
 
 import numpy as np
 
+from bicliquert.core.spelling import spell
 from bicliquert.files.sizes import Bytes
 
 # %% auto #0
@@ -68,7 +69,8 @@ def _guess_western(raw: bytes, place: int, known: str | None) -> str:
     before = re.split(b"[,;\t\r\n]", raw[max(place - _SHOWN, 0) : place])[-1]
     word = before + re.split(b"[,;\t\r\n]", raw[place : place + _SHOWN])[0]
     way_out = (
-        "Save it as UTF-8, or name its code page: encoding='cp1252', 'cp1250', 'cp1251', 'gbk', 'cp932', ..."
+        f"Save it as UTF-8, or name its code page: {spell('encoding', 'cp1252')}, 'cp1250', 'cp1251', 'gbk', "
+        "'cp932', ..."
     )
     if known or re.search(b"|".join(_NOT_WESTERN), raw):
         raise ValueError(

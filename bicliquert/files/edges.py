@@ -21,6 +21,7 @@ import pyarrow.compute as pc
 from bicliquert.core.bits import Indices
 from bicliquert.core.checks import as_column, few
 from bicliquert.core.labels import id_keys
+from bicliquert.core.spelling import spell
 from bicliquert.files.cells import MISSING, is_number, shapes_of, typed
 from bicliquert.files.columns import find_name, loosely
 from bicliquert.files.formats import open_file, reading
@@ -78,11 +79,14 @@ def _starts_with_header(grid: Grid, keys: Any) -> bool:
     looks = {"0"} if only_digits else set(map(_look, shapes_of(keys)))
     row = f"Line {grid.lines[start]} holds {few(cells)}, which are not among the ids"
     if looks & set(map(_look, cells)):
-        raise ValueError(f"{row} but look like them. If it is the header, pass header={grid.lines[start]}.")
+        raise ValueError(
+            f"{row} but look like them. If it is the header, pass {spell('header', int(grid.lines[start]))}."
+        )
     ids_are_numbered = all("0" in look for look in looks)
     if not ids_are_numbered and not any(map(_NAME_OF_AN_END.match, cells)):
         warnings.warn(
-            f"{row}, so it was taken for a header. If it is an edge, pass header=False.", stacklevel=4
+            f"{row}, so it was taken for a header. If it is an edge, pass {spell('header', False)}.",
+            stacklevel=4,
         )
     return True
 
@@ -95,15 +99,16 @@ def _two_ends(names: list[str], columns: Sequence[str] | None) -> list[str]:
     if columns is not None:
         ends = [] if isinstance(columns, str) else [find_name(names, name) for name in columns]
         if len(ends) != 2 or ends[0] == ends[1]:
-            raise ValueError(f"columns must name two different columns, not {columns!r}.")
+            raise ValueError(f"{spell('columns')} must name two different columns, not {columns!r}.")
         return ends
     ends = names[1:] if len(names) == 3 and names[0] == "row" else names
     fault = f"An edge list has two columns, but this has {few(ends, 8)}."
     if len(ends) < 2:
-        raise ValueError(f"{fault} If they were not split, pass delimiter=.")
+        raise ValueError(f"{fault} If they were not split, pass {spell('delimiter=')}.")
     if len(ends) > 2:
         raise ValueError(
-            f"{fault} Name the ends with columns=, and drop any rows that are not edges, such as those of weight 0."
+            f"{fault} Name the ends with {spell('columns=')}, and drop any rows that are not edges, such as "
+            "those of weight 0."
         )
     backwards = [loosely(name) for name in ends] in (["target", "source"], ["to", "from"])
     return ends[::-1] if backwards else ends

@@ -16,6 +16,7 @@ from typing import Any
 from openpyxl import load_workbook
 
 from bicliquert.core.checks import few
+from bicliquert.core.spelling import spell
 from bicliquert.files.grids import Grid, grid_of_rows
 from bicliquert.files.sizes import require_room
 
@@ -71,7 +72,7 @@ def _find_sheet(book: Any, sheet: str | None) -> str:
     if len(found) != 1:
         fault = "It has several sheets" if sheet is None else f"It has no sheet {sheet!r}"
         choices = found or names
-        raise ValueError(f"{fault}. Choose among {few(choices, 12)}, as in sheet={choices[0]!r}.")
+        raise ValueError(f"{fault}. Choose among {few(choices, 12)}, as in {spell('sheet', choices[0])}.")
     return str(found[0])
 
 # %% ../../nbs/files/excel.ipynb #958b7ca3

@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bicliquert.core.checks import few, one_of, whole_number
+from bicliquert.core.spelling import spell
 from bicliquert.files.columns import Chooser
 from bicliquert.files.sizes import first_bytes, is_compressed
 
@@ -105,20 +106,22 @@ def _checked_options(kind: str, options: dict[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in options.items() if value is not None}
     idle = [name for name in given if name not in _OPTIONS[kind]]
     if idle:
-        raise ValueError(f"{idle[0]}= does not apply to {kind} files. Leave it out.")
+        raise ValueError(f"{spell(idle[0] + '=')} does not apply to {kind} files. Leave it out.")
     one_of(given.get("decimal", "."), "decimal", (".", ","))
     if not isinstance(given.get("header", True), bool):
-        whole_number(given["header"], "header, a line number,", least=1)
+        whole_number(given["header"], f"{spell('header')}, a line number,", least=1)
     if given.get("delimiter") in ("tab", r"\t"):
         given["delimiter"] = "\t"
     delimiter = given.get("delimiter", ",")
     if not re.fullmatch(r'[^\w"\r\n]', str(delimiter)):
-        raise ValueError(f"delimiter must be one character, such as ',' or ';', or 'tab', not {delimiter!r}.")
+        raise ValueError(
+            f"{spell('delimiter')} must be one character, such as ',' or ';', or 'tab', not {delimiter!r}."
+        )
     try:
         "a".encode(given.get("encoding") or "utf-8")
     except (LookupError, TypeError):
         raise ValueError(
-            f"encoding={given['encoding']!r} is unknown. Try 'utf-8', 'cp1252' or 'cp1251'."
+            f"{spell('encoding', given['encoding'])} is unknown. Try 'utf-8', 'cp1252' or 'cp1251'."
         ) from None
     return given
 

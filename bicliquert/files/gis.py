@@ -20,6 +20,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bicliquert.core.checks import few
+from bicliquert.core.spelling import spell
 from bicliquert.files.columns import Chooser, tidy_names
 from bicliquert.files.frames import series_of, tidy_table
 from bicliquert.files.sizes import all_bytes, first_bytes, require_room, require_room_for_table
@@ -117,7 +118,7 @@ def _find_layer(names: Sequence[str], layer: str | None) -> str:
         )
     if len(found) != 1:
         fault = "It has several layers" if layer is None else f"It has no layer {layer!r}"
-        raise ValueError(f"{fault}. Choose among {few(names, 12)}, as in layer={names[0]!r}.")
+        raise ValueError(f"{fault}. Choose among {few(names, 12)}, as in {spell('layer', names[0])}.")
     return found[0]
 
 # %% ../../nbs/files/gis.ipynb #0ae61d9d
@@ -138,7 +139,9 @@ def _read_layer(copy: Path, choose: Chooser, **options: Any) -> pd.DataFrame:
     try:
         stored.validate(full=True)
     except pa.ArrowInvalid:
-        raise ValueError("Its text is not UTF-8. Name its code page, as in encoding='cp1252'.") from None
+        raise ValueError(
+            f"Its text is not UTF-8. Name its code page, as in {spell('encoding', 'cp1252')}."
+        ) from None
     columns = {name: series_of(stored[field_of[name]]) for name in chosen}
     if not has_shapes:
         return tidy_table(columns)

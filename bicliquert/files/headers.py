@@ -15,6 +15,7 @@ import numpy as np
 
 from bicliquert.core.bits import Indices
 from bicliquert.core.checks import few
+from bicliquert.core.spelling import spell
 from bicliquert.files.cells import MISSING_NUMBER, Column, is_number
 from bicliquert.files.columns import tidy_names
 from bicliquert.files.grids import Grid, at_rows
@@ -55,15 +56,16 @@ def _check_header(grid: Grid, start: int) -> None:
     numeric = [j for j, cells in enumerate(columns) if _holds_numbers(cells[1:] or cells)]
     if _holds_numbers([names[j] for j in numeric]):
         raise ValueError(
-            f"Line {grid.lines[start]} holds {few(names)}, which looks like data, not like column names. "
-            "Add a header, give its line with header=, or pass header=False to number the columns."
+            f"Line {grid.lines[start]} holds {few(names)}, which looks like data, not like column names. Add a "
+            f"header, give its line with {spell('header=')}, or pass {spell('header', False)} to number the "
+            "columns."
         )
     beneath = [columns[j][0] for j in numeric if columns[j][0] not in MISSING_NUMBER]
     if beneath and not any(map(is_number, beneath)):
         line = grid.lines[below[0]]
         raise ValueError(
-            f"Line {line} holds {few(beneath)} where the lines below hold numbers. "
-            f"If it is the header, pass header={line}. If it is a row of units or notes, delete it."
+            f"Line {line} holds {few(beneath)} where the lines below hold numbers. If it is the header, pass "
+            f"{spell('header', int(line))}. If it is a row of units or notes, delete it."
         )
 
 # %% ../../nbs/files/headers.ipynb #f0e7de8f
@@ -72,7 +74,9 @@ def _find_header(grid: Grid, header: int | None) -> int:
     if header is not None and not isinstance(header, bool):
         found = grid.filled[grid.lines[grid.filled] == header]
         if not found.size:
-            raise ValueError(f"header={header} points to a line with nothing on it. Lines count from 1.")
+            raise ValueError(
+                f"{spell('header', int(header))} points to a line with nothing on it. Lines count from 1."
+            )
         return int(found[0])
     start = first_row(grid)
     if header is False:
@@ -83,8 +87,8 @@ def _find_header(grid: Grid, header: int | None) -> int:
     title = [[cell for cell in row if cell] for row in grid.rows(top[top < start])]
     if any(len(row) > 1 or is_number(row[0]) for row in title):
         warnings.warn(
-            f"What stands above line {grid.lines[start]} was left out as a title: {few(title[-1])}. "
-            "Give the line of the header with header= to be sure.",
+            f"What stands above line {grid.lines[start]} was left out as a title: {few(title[-1])}. Give the "
+            f"line of the header with {spell('header=')} to be sure.",
             stacklevel=2,
         )
     return start
@@ -98,10 +102,10 @@ def _check_widths(grid: Grid, start: int, rows: Indices) -> None:
     if ragged.size:
         first = ragged[0]
         raise ValueError(
-            f"Line {grid.lines[first]} has {grid.widths[first]} cells ({few(grid.row(first))}), "
-            f"but line {grid.lines[start]} has {grid.widths[start]}. Lines like it: {ragged.size:,}. "
-            f"Give each row a cell for each column and quote any value that holds {grid.delimiter!r}, "
-            "or pass delimiter= or header= if those were misjudged."
+            f"Line {grid.lines[first]} has {grid.widths[first]} cells ({few(grid.row(first))}), but line "
+            f"{grid.lines[start]} has {grid.widths[start]}. Lines like it: {ragged.size:,}. Give each row a "
+            f"cell for each column and quote any value that holds {grid.delimiter!r}, or pass "
+            f"{spell('delimiter=')} or {spell('header=')} if those were misjudged."
         )
 
 # %% ../../nbs/files/headers.ipynb #ca2ad011
@@ -183,7 +187,7 @@ def check_no_total(layout: Layout, text: Collection[str] = ()) -> None:
             and layout.column(name).among({word}).sum() == 1
         ):
             raise ValueError(
-                f"Line {layout.lines[-1]} has {word!r} in column {name!r}, so it looks like a summary of "
-                f"the other rows. Delete it or, if it is a unit, pass text=[{name!r}]."
+                f"Line {layout.lines[-1]} has {word!r} in column {name!r}, so it looks like a summary of the "
+                f"other rows. Delete it or, if it is a unit, pass {spell('text', [name])}."
             )
         return

@@ -20,6 +20,7 @@ from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObjectType
 from scipy.spatial.distance import squareform
 
 from bicliquert.core.checks import few
+from bicliquert.core.spelling import spell
 from bicliquert.files.columns import Chooser, tidy_names
 from bicliquert.files.frames import series_of, tidy_column, tidy_table, whole_if_possible, with_labels
 from bicliquert.files.gis import gis_library, map_of
@@ -78,8 +79,8 @@ def _text(node: Any, encoding: str) -> str | None:
         return str(node.value.decode(encoding))
     except UnicodeDecodeError:
         raise ValueError(
-            f"It holds {repr(node.value[:40])[1:]}, which is not {encoding} text. "
-            "Name its code page, as in encoding='cp1252'."
+            f"It holds {repr(node.value[:40])[1:]}, which is not {encoding} text. Name its code page, as in "
+            f"{spell('encoding', 'cp1252')}."
         ) from None
 
 
@@ -190,7 +191,7 @@ def _find_table(objects: dict[str, _Value], name: str | None) -> _Value:
     if len(found) != 1:
         fault = "It holds several tables" if name is None else f"It has no one table {name!r}"
         raise ValueError(
-            f"{fault}. Choose among {few(tables, 20)}, as in object={(found or list(tables))[0]!r}."
+            f"{fault}. Choose among {few(tables, 20)}, as in {spell('object', (found or list(tables))[0])}."
         )
     return tables[found[0]]
 

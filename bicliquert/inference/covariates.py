@@ -15,6 +15,7 @@ from bicliquert.core.categories import BYTES_PER_INDICATOR, Covariates, WithCate
 from bicliquert.core.checks import as_column, as_numbers, columns_of, few, refuse_units
 from bicliquert.core.memory import require_memory
 from bicliquert.core.projection import Projection
+from bicliquert.core.spelling import spell
 
 # %% auto #0
 __all__ = ['read_covariates', 'named_covariates', 'compact_covariates', 'Regression']
@@ -91,9 +92,10 @@ def _is_text(column: pd.Series[Any]) -> bool:
     found = pd.Series(column.dropna().unique(), dtype=object)
     words = found[pd.to_numeric(found, errors="coerce").isna()]
     if 0 < len(words) <= _STRAY_WORDS * len(found):
+        as_category = spell("astype('category')")
         raise ValueError(
             f"{column.name} holds mostly numbers, but also {few(words)}. Correct those, or use "
-            "astype('category') if the values are labels."
+            f"{as_category} if the values are labels."
         )
     return len(words) > 0 or any(isinstance(value, str) for value in found)
 

@@ -14,15 +14,16 @@ import pandas as pd
 from bicliquert.core.bits import Floats, Indices, Mask, ones, unpack
 from bicliquert.core.categories import Covariates, Groups, WithCategory, incomplete
 from bicliquert.core.kernels import kernel, lean_kernel
+from bicliquert.core.spelling import spell
 from bicliquert.core.streams import stream
-from bicliquert.designs.design import Design, randomization_of
+from bicliquert.designs.design import Design, Randomization, randomization_of
 from bicliquert.designs.mechanisms import BernoulliTrials, CompleteRandomization
 from bicliquert.exposures.doses import Dose, neighbourhood_of
 from bicliquert.exposures.mappings import Exposure, Network, Spatial, map_of, neighbours_of
 from bicliquert.exposures.neighbours import Links
 
 # %% auto #0
-__all__ = ['eligibility_from_treatment', 'covariates_from_treatment', 'repeated_rows']
+__all__ = ['eligibility_from_treatment', 'covariates_from_treatment', 'treated_together', 'repeated_rows']
 
 # %% ../../nbs/inference/diagnostics.ipynb #e3f55544
 _DRAWS = 256  # What never happens in this many draws from the design is rare enough to remark on
@@ -184,38 +185,63 @@ def _likely_units(exposure: Exposure, z: Mask, design: Design) -> Iterator[tuple
     "Keys that may be equal just for the rows of one unit, each with a word for what those rows share."
     nearby = neighbourhood_of(exposure)
     if isinstance(nearby, Spatial) and _twins_are_treated(nearby, z):
-        yield map_of(nearby)[0], "place"
+        yield map_of(nearby)[0], "a place"
     if isinstance(nearby, Network) and (neighbours := neighbours_of(nearby)) is not None:
-        yield from ((keys, "neighbourhood") for keys in _same_neighbours(neighbours.links, z))
+        yield from ((keys, "a neighbourhood") for keys in _same_neighbours(neighbours.links, z))
     if (size := _rows_in_a_run(z, design)) > 1:
-        yield np.arange(len(z)) // size, f"{size}-row run"
+        yield np.arange(len(z)) // size, f"a position, counted in runs of {size}"
 
 
-_BY_CHANCE = 1e-4  # Warn only if rows treated one by one would agree less often than this
+_BY_CHANCE = 1e-4  # Several groupings are looked at, and a false alarm should be rare
 
 
-def _shared_throughout(z: Mask, group: Indices, member: Indices) -> bool:
-    "Whether all the units of each group have the treatment of its one `member`."
-    return bool((z == z[member][group]).all())
+def _all_agree(z: Mask, group: Indices) -> bool:
+    "Whether treatment is constant within every group."
+    n_treated = np.bincount(group, z)
+    return not ((n_treated > 0) & (n_treated < np.bincount(group))).any()
 
-# %% ../../nbs/inference/diagnostics.ipynb #402110e2
+
+def _chances(randomization: Randomization, z: Mask) -> Floats:
+    "Each unit's chance of treatment, where the design states it. Otherwise the share that was treated."
+    mechanism, randomized_as = randomization.mechanism, randomization.randomized_as
+    if not isinstance(mechanism, (BernoulliTrials, CompleteRandomization)):
+        return np.full(len(z), z.mean())
+    return mechanism.chance if randomized_as is None else mechanism.chance[randomized_as]
+
+
+def _chance_of_agreeing(group: Indices, chance: Floats, randomized_as: Indices | None) -> float:
+    "The chance that independent draws agree within every group. Rows that are drawn together count once."
+    if randomized_as is not None:
+        once = ~pd.DataFrame({"group": group, "draw": randomized_as}).duplicated().to_numpy()
+        group, chance = group[once], chance[once]
+    all_treated, all_untreated = np.bincount(group, np.log(chance)), np.bincount(group, np.log1p(-chance))
+    return float(np.exp(np.logaddexp(all_treated, all_untreated).sum()))
+
+# %% ../../nbs/inference/diagnostics.ipynb #44c62c77
+def treated_together(keys: pd.DataFrame, what: str, z: Mask, design: Design) -> str:
+    "A warning if rows with the same `keys` always share their treatment, although the design would part them."
+    randomization = randomization_of(design)
+    chance = _chances(randomization, z)
+    rows = (chance > 0) & (chance < 1) & keys.notna().all(axis=1).to_numpy()
+    group, distinct = pd.factorize(pd.util.hash_pandas_object(keys[rows], index=False))
+    if len(distinct) == rows.sum() or not _all_agree(z[rows], group):
+        return ""
+    randomized_as = None if randomization.randomized_as is None else randomization.randomized_as[rows]
+    if _chance_of_agreeing(group, chance[rows], randomized_as) > _BY_CHANCE:
+        return ""
+    draws = unpack(randomization.draw(64, stream(0, "repeated rows"))[rows], 64)
+    if any(_all_agree(draw, group) for draw in draws.T):
+        return ""
+    return (
+        f"Treatment is constant within rows that repeat {what}: {rows.sum():,} rows have only {len(distinct):,} "
+        "values. The design draws such rows apart, so the test may reject a true null far too often. If they were "
+        f"treated together, say so with {spell('assigned_by= in an Experiment, or clusters= in a design')}."
+    )
+
+
 def repeated_rows(exposure: Exposure, z: Mask, design: Design) -> str:
-    "A warning if rows that seem to be one unit always share their treatment, although the design would part them."
-    for keys, what in _likely_units(exposure, z, design):
-        _, member, group, sizes = np.unique(
-            keys, return_index=True, return_inverse=True, return_counts=True, axis=0
-        )
-        group = group.ravel()
-        chance = np.prod(z.mean() ** sizes + (1 - z.mean()) ** sizes)
-        if chance > _BY_CHANCE or not _shared_throughout(z, group, member):
-            continue
-        draws = randomization_of(design).draw(64, stream(0, "repeated rows"))
-        if any(_shared_throughout(draw, group, member) for draw in unpack(draws, 64).T):
-            continue
-        return (
-            f"{sizes[sizes > 1].sum():,} units share {(sizes > 1).sum():,} {what}s, and treatment is constant "
-            f"within every {what}, although the design randomizes them one by one. If these are repeated rows of "
-            "units that were treated together, the test is not valid: declare that with clusters= in the design "
-            "(--assigned-by on the command line), or keep one row for each."
-        )
-    return ""
+    "The warning for the first of the traces in an exposure and an assignment that earns one."
+    traces = _likely_units(exposure, z, design)
+    return next(
+        filter(None, (treated_together(pd.DataFrame(keys), what, z, design) for keys, what in traces)), ""
+    )

@@ -23,6 +23,7 @@ from bicliquert.core.bits import Floats, Indices, Mask, column
 from bicliquert.core.categories import Covariates, incomplete, side_by_side
 from bicliquert.core.checks import as_flags, as_numbers
 from bicliquert.core.labels import align, labels_of
+from bicliquert.core.spelling import spell
 from bicliquert.designs.design import (
     Design,
     checked_column,
@@ -140,9 +141,9 @@ def _eligible(columns: dict[str, Any], y: Floats, name: str) -> Mask:
     if "eligible" in columns:
         eligible = as_flags(columns["eligible"], "eligible", "eligible")
     if not eligible.any():
-        raise ValueError("eligible is false for all.")
+        raise ValueError(f"{spell('eligible')} is false for all.")
     if np.isnan(y[eligible]).all():
-        raise ValueError(f"{name} is missing for every eligible unit.")
+        raise ValueError(f"{spell(name)} is missing for every eligible unit.")
     return eligible
 
 

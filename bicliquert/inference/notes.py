@@ -22,7 +22,8 @@ from bicliquert.inference.inputs import Inputs, rows_in_null
 from bicliquert.inference.pvalues import Tails
 
 # %% auto #0
-__all__ = ['CONSTANT_EFFECT', 'CONSTANT_SLOPE', 'RANDOM_FOCAL_UNITS', 'one_sided_exposure', 'why_powerless', 'chooses_at_random']
+__all__ = ['CONSTANT_EFFECT', 'CONSTANT_SLOPE', 'one_sided_exposure', 'why_powerless', 'of_random_focal_units',
+           'chooses_at_random']
 
 # %% ../../nbs/inference/notes.ipynb #fa505855
 def one_sided_exposure(inputs: Inputs, z: Mask) -> str:
@@ -76,9 +77,13 @@ def _reach(exposure: Exposure) -> str:
 
 def _advice(exposure: Exposure, everyone: bool) -> str:
     if isinstance(exposure, Spatial):
-        return "Try a smaller radius." if everyone else f"Try a larger radius. {if_offered_to_some()}"
+        return (
+            f"Try a smaller {spell('radius')}."
+            if everyone
+            else f"Try a larger {spell('radius')}. {if_offered_to_some()}"
+        )
     if everyone:
-        return "Try asking for more treated neighbours, with at_least or share."
+        return f"Try asking for more treated neighbours, with {spell('at_least or share')}."
     check = "Check that untreated units can have treated neighbours under this design and exposure."
     return f"{check} {if_offered_to_some()}"
 
@@ -95,22 +100,22 @@ def _remedy(
     persistent = repeats >= _ENOUGH_REPEATS and tails.smallest(repeats / (pool.m - 1)) > alpha
     is_settled = persistent and whole_pool  # A decomposition of a larger pool would find other bicliques
     if not pool.enumerated and not is_settled:
-        return "More assignments may help: raise n_assignments."
+        return f"More assignments may help: raise {spell('n_assignments')}."
     if pool.enumerated:
         reason = "Every possible assignment was used"
     else:
         reason = f"{tied:.0%} of them give the focal units the observed exposures"
-    ways = ["a larger alpha"]
+    ways = [f"a larger {spell('alpha')}"]
     if tails.alternative == "two-sided" and tails.smallest(tied / 2) <= alpha:
         ways.insert(0, "a one-sided alternative")
     if method != "classical":
-        other = "'search'" if method == "pairwise" else "'pairwise'"
+        other = "search" if method == "pairwise" else "pairwise"
         ways.insert(0, "an exposure that varies for more of the eligible units")
         if not event.is_dose or method != "pairwise":  # A dose has no search
-            ways.insert(0, f"method={other}")
+            ways.insert(0, spell("method", other))
     return (
-        f"{reason}, so raising n_assignments will not help. What can, if chosen without regard to the "
-        f"outcomes: {'; '.join(ways)}."
+        f"{reason}, so raising {spell('n_assignments')} will not help. What can, if chosen without regard to "
+        f"the outcomes: {'; '.join(ways)}."
     )
 
 # %% ../../nbs/inference/notes.ipynb #63c365f9
@@ -147,10 +152,6 @@ CONSTANT_EFFECT = "The interval assumes one constant effect, the same for every 
 CONSTANT_SLOPE = (
     "The interval assumes an effect that is proportional to the dose, and the same for every unit."
 )
-RANDOM_FOCAL_UNITS = (
-    "This p-value comes from one random choice of focal units, and another seed can give another verdict. "
-    "Experiment.analyze and across_seeds merge many choices into one valid p-value."
-)
 _DRAWS = 64  # One word of packed bits
 _known: WeakKeyDictionary[Procedure[Any], bool] = WeakKeyDictionary()  # A simulation asks thousands of times
 
@@ -159,6 +160,14 @@ def _some_unit_comes_and_goes(setting: Setting, m: int) -> bool:
     "Whether the null covers some unit under some of `m` draws from the design, and not under others."
     pool = Pool(setting.randomization.draw(m, stream(0, "caveat")), np.ones(m), observed=0, enumerated=False)
     return has_row(setting, pool, lambda rows: ~np.isin(row_counts(rows.edges), (0, m)))
+
+
+def of_random_focal_units() -> str:
+    "The caveat for a test whose focal units depend on the seed."
+    return (
+        "This p-value comes from one random choice of focal units, and another seed can give another verdict. "
+        f"{spell('Experiment.analyze and across_seeds merge')} many choices into one valid p-value."
+    )
 
 
 def chooses_at_random(procedure: Procedure[Any]) -> bool:

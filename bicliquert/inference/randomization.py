@@ -27,8 +27,8 @@ from bicliquert.inference.inputs import Inputs, read_inputs
 from bicliquert.inference.notes import (
     CONSTANT_EFFECT,
     CONSTANT_SLOPE,
-    RANDOM_FOCAL_UNITS,
     chooses_at_random,
+    of_random_focal_units,
     one_dose_for_all,
     one_sided_exposure,
     why_powerless,
@@ -133,7 +133,7 @@ def _result(
     notes = [_why_no_finding(inputs, options, evidence, outlook)] if pvalue > options.alpha else []
     notes += _notes_on_inputs(inputs, n_missing)
     caveats = {
-        RANDOM_FOCAL_UNITS: chooses_at_random(inputs.procedure),
+        of_random_focal_units(): chooses_at_random(inputs.procedure),
         CONSTANT_EFFECT: evidence.has_one_effect and not evidence.is_dose,
         CONSTANT_SLOPE: evidence.is_dose,
     }

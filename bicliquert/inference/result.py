@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from bicliquert.core.bits import Floats, Mask
 from bicliquert.core.checks import as_numbers, proportion
 from bicliquert.core.display import as_html, as_text, number
+from bicliquert.core.spelling import spell
 from bicliquert.exposures.doses import Dose, neighbourhood_of
 from bicliquert.exposures.mappings import Cluster, Exposure, Network, Spatial, edges_of, map_of
 from bicliquert.inference.direct_effect import classical_estimate
@@ -332,8 +333,8 @@ def _interval(result: Result, level: float) -> Interval:
     if (low, high) == (-math.inf, math.inf) and alpha < smallest <= result.alpha:
         warnings.warn(
             f"The {100 * level:g}% interval is unbounded: with {result.n_assignments:,} assignments the p-value "
-            f"cannot go below {number(smallest)}. Run the test with alpha={alpha:g}, and its notes will say "
-            "what can help.",
+            f"cannot go below {number(smallest)}. Run the test with {spell(f'alpha={alpha:g}')}, and its "
+            "notes will say what can help.",
             stacklevel=3,
         )
     return Interval(low, high)

@@ -20,6 +20,7 @@ from bicliquert.conditioning.pool import ConditioningEvent
 from bicliquert.core.bits import Floats, Indices, Mask, column, unpack
 from bicliquert.core.categories import Covariates, side_by_side
 from bicliquert.core.memory import require_memory
+from bicliquert.core.spelling import spell
 from bicliquert.exposures.hypotheses import Hypothesis
 from bicliquert.inference.covariates import Regression
 from bicliquert.inference.groups import (
@@ -133,7 +134,7 @@ def _regression(
     if event.paired:
         columns = np.asarray(columns)
         size = 8.0 * event.pool.m * columns.shape[1] ** 2
-        require_memory(size, "A regression for each pair", "Use method='focal'.")
+        require_memory(size, "A regression for each pair", f"Use {spell('method', 'focal')}.")
     # A user's function may notice centring, so both sides of a pair must agree on it whatever rows they hold
     always_centre = hypothesis.stratified and statistic.reads == "units"
     is_empty = isinstance(columns, np.ndarray) and not columns.size

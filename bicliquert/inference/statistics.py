@@ -14,6 +14,7 @@ import numpy as np
 
 from bicliquert.core.bits import Floats, Mask
 from bicliquert.core.checks import one_of
+from bicliquert.core.spelling import spell
 from bicliquert.exposures.hypotheses import Hypothesis
 
 # %% auto #0
@@ -223,14 +224,16 @@ def choose_statistic(statistic: str | Callable[..., float], hypothesis: Hypothes
     if hypothesis.is_dose:
         if statistic not in _OF_A_DOSE:
             raise ValueError(
-                f"statistic={statistic!r} is for two exposure conditions, and a Dose has none. Use 'difference' "
-                "(the slope of the outcomes on the dose), 'rank', or a function statistic(y, dose)."
+                f"{spell('statistic', statistic)} is for two exposure conditions, and a Dose has none. Use "
+                "'difference' (the slope of the outcomes on the dose), 'rank', or a function statistic(y, "
+                "dose)."
             )
         return _OF_A_DOSE[statistic]
     if chosen.reads == "neighbours" and hypothesis.neighbours is None:
         raise ValueError(
-            f"statistic={statistic!r} counts treated neighbours, so it needs a Spatial, Network or Cluster exposure, "
-            "and a null of spillover against control or NoInterference. Use 'difference', 'studentized' or 'rank'."
+            f"{spell('statistic', statistic)} counts treated neighbours, so it needs a Spatial, Network or "
+            "Cluster exposure, and a null of spillover against control or NoInterference. Use 'difference', "
+            "'studentized' or 'rank'."
         )
     if len(hypothesis.conditions) == 2:
         return chosen

@@ -13,6 +13,7 @@ import numpy as np
 from bicliquert.conditioning.forecast import CloserForecast, Forecast
 from bicliquert.core.bits import Floats
 from bicliquert.core.display import number
+from bicliquert.core.spelling import spell
 from bicliquert.inference.randomization import Options
 
 # %% auto #0
@@ -85,8 +86,8 @@ def _rough_formula(forecasts: Sequence[CloserForecast]) -> str | None:
         return None
     ways = max(1, 1 / np.median(variances))
     return (
-        f"The exposures vary in only about {ways:.0f} independent ways (few clusters, or strongly "
-        "correlated exposures), so the formula may be off by more than 0.05. Use simulate()."
+        f"The exposures vary in only about {ways:.0f} independent ways (few clusters, or strongly correlated "
+        f"exposures), so the formula may be off by more than 0.05. {spell('Use simulate()')}."
     )
 
 

@@ -19,6 +19,7 @@ from bicliquert.conditioning.forecast import Forecast, closer_forecast
 from bicliquert.conditioning.methods import METHODS
 from bicliquert.core.checks import as_numbers, one_of, proportion, whole_number
 from bicliquert.core.display import as_html, as_text, number
+from bicliquert.core.spelling import spell
 from bicliquert.core.streams import Seed, stream
 from bicliquert.designs.design import Design
 from bicliquert.exposures.hypotheses import SPILLOVER, Null
@@ -306,7 +307,8 @@ def _sigma(inputs: Inputs) -> float:
     residuals = regression.residuals(y, ROUNDING * np.abs(y).max())
     if not residuals.any():
         raise ValueError(
-            "outcomes do not vary, once any covariates are taken out, so σ is 0. Leave them out."
+            f"The values of {spell('outcomes')} do not vary, once any covariates are taken out, so σ is 0. "
+            "Leave them out."
         )
     degrees_of_freedom = len(units) - regression.rank
     return math.sqrt(residuals @ residuals / degrees_of_freedom)

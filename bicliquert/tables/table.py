@@ -6,8 +6,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -29,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['ResultsTable', 'forest_row', 'table_of', 'example_table', 'reworded']
+__all__ = ['ResultsTable', 'forest_row', 'table_of', 'example_table']
 
 # %% ../../nbs/tables/table.ipynb #0a53e5ba
 @dataclass(frozen=True, eq=False, repr=False)
@@ -385,9 +384,3 @@ def example_table() -> ResultsTable:
     "A table of made-up figures, for examples."
     options = TableOptions("adaptive", "two-sided", 0.05)
     return table_of(example_rows(), options, 1, {"Method": "None: the figures are made up."})
-
-# %% ../../nbs/tables/table.ipynb #480ccbdf
-def reworded(table: ResultsTable, reword: Callable[[str], str]) -> ResultsTable:
-    "The table, with `reword` applied to each note."
-    rows = [row._replace(notes=tuple(map(reword, row.notes))) for row in table._rows]
-    return replace(table, _rows=rows)
