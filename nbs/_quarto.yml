@@ -95,6 +95,7 @@ website:
           - conditioning/candidates.ipynb
           - conditioning/amounts.ipynb
           - conditioning/dose_candidates.ipynb
+          - conditioning/patches.ipynb
           - conditioning/pairwise.ipynb
           - conditioning/saturations.ipynb
           - conditioning/forecast.ipynb

@@ -210,12 +210,37 @@ OTHER_EXPOSURES = {
     "treated": SmallNull(STREET, Among("treated"), own_treatment(True)),
     "distances": SmallNull(*contrast(bq.Spatial(DISTANCE, 1.2, metric="precomputed"))),
 }
+
+
+def beyond(inside, *covered):
+    """A later exposure's null: any function of the treatments `inside`, while own treatment is one of `covered`."""
+    return lambda z: [
+        z[circle].tolist() if z[i] in covered else z.tolist() for i, circle in enumerate(inside)
+    ]
+
+
+_NEAR, _FAR = bq.rings(PLACE, [0.8, 3]).values()
+_HOME = _FIVE[:, None] == _FIVE
+_COVERED = {"untreated": [False], "treated": [True], "all": [False, True]}
+LATER = {
+    f"later {name}, {whom}": SmallNull(exposure, Among(whom, earlier), beyond(inside, *covered))
+    for name, exposure, earlier, inside in [
+        ("ring", _FAR, (_NEAR,), DISTANCE <= 0.8),
+        ("disc", bq.Spatial(PLACE, 2, at_least=2), (bq.Spatial(PLACE, 0.8),), DISTANCE <= 0.8),
+    ]
+    for whom, covered in _COVERED.items()
+}
+LATER["third, all"] = SmallNull(
+    _DOSES["matrix"],
+    Among("all", (bq.Cluster(_FIVE), bq.Dose(1.0 * (DISTANCE <= 0.8) - np.eye(N)))),
+    beyond(_HOME | (DISTANCE <= 0.8), False, True),
+)
 if find_spec("geopandas"):
     import geopandas
 
     _PLOTS = geopandas.GeoSeries(geopandas.points_from_xy(PLACE, 0 * PLACE), crs=32633).buffer(0.2)
     OTHER_EXPOSURES["shapes"] = SmallNull(*contrast(bq.Spatial(_PLOTS, 0.7)))
-EVERY_NULL = NULLS | DOSES | OTHER_EXPOSURES
+EVERY_NULL = NULLS | DOSES | OTHER_EXPOSURES | LATER
 
 
 def null_outcomes(depends_on, z):

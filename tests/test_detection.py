@@ -7,7 +7,7 @@ from scipy import sparse
 
 import bicliquert as bq
 from bicliquert.designs.recorded import RecordedSaturation
-from bicliquert.exposures.own_treatment import Among
+from bicliquert.exposures.own_treatment import Among, hypothesis_about
 
 N = 600
 RNG = np.random.default_rng(0)
@@ -152,6 +152,44 @@ def test_spillover_on_the_treated(exposure, method):
     design, options = bq.Bernoulli(N, 0.4), {"method": method, "runs": 5}
     assert rejected(lambda z: 2 * z * (LINKS @ z > 0), design, exposure, Among("treated"), **options) >= 0.8
     assert rejected(lambda z: 2 * ~z * (LINKS @ z > 0), design, exposure, Among("treated"), **options) <= 0.4
+
+
+FIELDS = RNG.random((N, 2))
+VILLAGES = RNG.random((N // 10, 2))[GROUP] + 0.01 * FIELDS
+
+
+@pytest.mark.parametrize(
+    ("design", "places", "radii", "among", "method"),
+    [
+        (bq.Bernoulli(N, 0.5), FIELDS, [0.06, 0.13], "untreated", "focal"),
+        (bq.Complete(N, 300), FIELDS, [0.06, 0.13], "treated", "focal"),
+        (bq.Complete(N, 30, clusters=GROUP), VILLAGES, [0.05, 0.2], "all", "focal"),
+        (bq.Saturation(GROUP, [0.2, 0.8], [30, 30]), VILLAGES, [0.02, 0.2], "all", "focal"),
+        (bq.Listed(RNG.random((N, 200)) < 0.5), FIELDS, [0.02, 0.06], "all", "pairwise"),
+    ],
+    ids=["coins", "complete", "villages", "two-stage", "listed"],
+)
+def test_an_outer_ring_beyond_an_inner_one(design, places, radii, among, method):
+    near, far = bq.rings(places, radii).values()
+    step = far(design.sample(20, rng=0)).std(axis=1).mean()
+    setup, options = (design, far, Among(among, (near,))), {"method": method, "runs": 5}
+    assert rejected(lambda z: 3 * far(z) / step + 5 * z, *setup, **options) >= 0.8
+    assert rejected(lambda z: 3 * near(z) ** 2, *setup, **options) <= 0.4
+
+
+def test_a_later_exposure_of_two_conditions():
+    near, far = bq.Spatial(FIELDS, 0.03), bq.Spatial(FIELDS, 0.06)
+    assert rejected(spillover(far, 2), BERNOULLI, far, Among("untreated", (near,)), runs=5) >= 0.8
+
+
+def test_earlier_exposures_are_matched_by_label():
+    places = pd.DataFrame(FIELDS, index=np.arange(N) + 1000)
+    far = bq.Spatial(places, 0.06)
+    held, shuffled = (
+        hypothesis_about(Among("all", (bq.Spatial(one, 0.03),)), far).earlier
+        for one in (places, places.sample(frac=1, random_state=0))
+    )
+    assert held.nnz and not (held != shuffled).nnz
 
 
 def test_distances_given_as_a_matrix():

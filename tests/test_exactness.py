@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import cache, partial
 from itertools import permutations, product
+from operator import itemgetter
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from small_experiments import (
     DOSES,
     EVERY_DESIGN,
     EVERY_NULL,
+    LATER,
     NULLS,
     OTHER_EXPOSURES,
     PLACE,
@@ -28,12 +30,14 @@ from bicliquert.conditioning.candidates import SameChance
 from bicliquert.conditioning.choice import list_conditioning_mechanisms
 from bicliquert.conditioning.dose_candidates import ThinForDose
 from bicliquert.conditioning.focal import Focal, RedrawCandidates, RedrawSaturations
+from bicliquert.conditioning.patches import FixPatches
 from bicliquert.conditioning.pool import Pool
 from bicliquert.core.bits import pack, unpack
 from bicliquert.designs.design import randomization_of
 from bicliquert.designs.mechanisms import CompleteRandomization
 from bicliquert.designs.recorded import BernoulliWithinClusters
 from bicliquert.designs.two_stage import TwoStageRandomization, draw_saturations
+from bicliquert.exposures.own_treatment import Among
 from bicliquert.inference.inputs import read_inputs
 from bicliquert.inference.randomization import evaluate, read_options
 
@@ -326,10 +330,10 @@ def test_the_check_catches_candidates_that_are_redrawn_with_the_designs_own_odds
     assert worst_weight_error(WithoutBayes(tuned), "clustered") > 1e-3
 
 
-def enumerate_focal(design, null, statistic="difference", tuned=False, **options):
+def enumerate_focal(design, null, statistic="difference", pick=None, **options):
     inputs = inputs_for(design, null, **options)
     setting = inputs.procedure.setting
-    conditioning = list_conditioning_mechanisms(setting)[0] if tuned else inputs.procedure.conditioning
+    conditioning = pick(list_conditioning_mechanisms(setting)) if pick else inputs.procedure.conditioning
     how = read_options(setting.hypothesis, statistic, "greater", 0, 2000, 0.999)
     pvalues, chances = [], []
     for conditional, joint in events(conditioning, design):
@@ -344,7 +348,7 @@ def enumerate_focal(design, null, statistic="difference", tuned=False, **options
 @pytest.mark.parametrize("design", STRUCTURED)
 def test_focal_on_every_design(design):
     if design == "recorded saturation":  # With few units eligible it has nothing to compare
-        assert_exact(*enumerate_focal(design, "spillover", tuned=True, eligible=None))
+        assert_exact(*enumerate_focal(design, "spillover", pick=itemgetter(0), eligible=None))
     else:
         assert_exact(*enumerate_focal(design, "spillover"))
 
@@ -352,7 +356,7 @@ def test_focal_on_every_design(design):
 @pytest.mark.parametrize("null", NULLS)
 def test_focal_on_every_null(null):
     if null == "direct among exposed":  # Needs treated units side by side, which "bernoulli" never gives
-        assert_exact(*enumerate_focal("blocked", null, tuned=True, eligible=None))
+        assert_exact(*enumerate_focal("blocked", null, pick=itemgetter(0), eligible=None))
     else:
         assert_exact(*enumerate_focal("blocked" if null == "two pairs" else "bernoulli", null))
 
@@ -381,6 +385,53 @@ def test_thinning_for_a_dose_weights_assignments_by_their_true_conditional_chanc
     )[0]
     assert isinstance(conditioning.rule, ThinForDose)
     assert worst_weight_error(conditioning, design) < 1e-10
+
+
+@pytest.mark.parametrize("null", LATER)
+def test_pairwise_on_a_later_exposure(null):
+    design = "mostly treated" if null.endswith(" treated") else "bernoulli clusters"
+    assert_exact(*enumerate_test(design, null, "pairwise", statistic=lambda y, x: y @ x))
+
+
+def by_patches(offered):
+    return next(one for one in offered if isinstance(getattr(one, "rule", None), FixPatches))
+
+
+@pytest.mark.parametrize(
+    ("design", "null"),
+    [
+        *((design, "later ring, all") for design in ["blocked", "clustered", "bernoulli clusters"]),
+        ("blocked", "later ring, untreated"),
+        ("bernoulli clusters", "later disc, all"),
+        ("mostly treated", "later ring, treated"),
+    ],
+)
+def test_patches_on_a_later_exposure(design, null):
+    assert_exact(*enumerate_focal(design, null, lambda y, x: y @ x, by_patches, eligible=None))
+
+
+def test_thinning_on_a_later_exposure():
+    assert_exact(*enumerate_focal("bernoulli", "later ring, untreated", pick=itemgetter(1)))
+
+
+def test_patches_of_clusters_keep_their_saturations():
+    offered = list_conditioning_mechanisms(inputs_for("two-stage", "later ring, all").procedure.setting)
+    (conditioning,) = [one for one in offered if getattr(one, "patches", None)]
+    assert 1 < conditioning.patches.redrawn().sum() < 4
+    assert worst_weight_error(conditioning, "two-stage") < 1e-10
+
+
+def test_the_check_catches_a_later_exposure_that_is_tested_alone():
+    """Whole clusters are treated, so the outer ring moves with the inner one, which acts."""
+    design, chances = DESIGNS["bernoulli clusters"]
+    near, far = bq.Dose(bq.Spatial(PLACE, 1.2)), bq.Dose(bq.Spatial(PLACE, 2))
+    test = partial(bq.biclique_test, design=design, exposure=far, method="pairwise", alternative="greater")
+    alone, later = (
+        [test(PLACE / 100 + 50 * near(z) ** 2, z, null=Among("all", earlier)).pvalue for z in chances]
+        for earlier in [(), (near,)]
+    )
+    assert excess(alone, list(chances.values())) > 0.02
+    assert_exact(later, list(chances.values()))
 
 
 def test_saturations_that_look_alike_are_drawn_uniformly():

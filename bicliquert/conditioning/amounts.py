@@ -17,7 +17,7 @@ from bicliquert.core.kernels import kernel, lowest_bit
 from bicliquert.exposures.doses import Matrix, Weights
 
 # %% auto #0
-__all__ = ['RowLists', 'Amounts']
+__all__ = ['RowLists', 'row_lists', 'Amounts']
 
 # %% ../../nbs/conditioning/amounts.ipynb #0b292691
 RowLists: TypeAlias = tuple[
@@ -47,14 +47,15 @@ def _add_totals(matrix: RowLists, rows: Indices, totals: Floats, doses: Floats) 
                 doses[place, k] += weight * total[k]
 
 
-def _lists(matrix: Matrix) -> RowLists:
+def row_lists(matrix: Matrix) -> RowLists:
+    "A sparse matrix, as a kernel takes it."
     return matrix.indptr, matrix.indices, matrix.data
 
 
 def _product(matrix: Matrix, rows: Indices, z: Bits, m: int) -> Floats:
     "`matrix[rows] @ unpack(z, m)`."
     doses = np.zeros((len(rows), m))
-    _add_weights(_lists(matrix), rows, z, doses)
+    _add_weights(row_lists(matrix), rows, z, doses)
     return doses
 
 # %% ../../nbs/conditioning/amounts.ipynb #74953f25
@@ -98,7 +99,7 @@ class Amounts:
             return unpack(self.bits[rows], self.m)
         doses = _product(self.dose_matrix.direct, rows, self.bits, self.m)
         if self.dose_matrix.totals.nnz:
-            _add_totals(_lists(self.dose_matrix.shared), rows, self._totals, doses)
+            _add_totals(row_lists(self.dose_matrix.shared), rows, self._totals, doses)
         return doses
 
     def mean(self, chances: Floats) -> Floats:

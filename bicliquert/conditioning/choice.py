@@ -26,6 +26,7 @@ from bicliquert.conditioning.focal import (
     condition_on_nothing,
 )
 from bicliquert.conditioning.forecast import MANY_UNITS, Forecast, forecast, predicted_powers
+from bicliquert.conditioning.patches import FixPatches
 from bicliquert.conditioning.pool import (
     Setting,
 )
@@ -106,7 +107,7 @@ def _tuned_rules(setting: Setting, dependence: Dependence) -> list[CandidateRule
     small_blocks = _has_small_blocks(mechanism)
     trusted = not small_blocks and not isinstance(mechanism, IN_TWO_STAGES)
     for_dose = _rules_for_dose(setting, dependence)
-    if for_dose and trusted and setting.hypothesis.is_dose:
+    if for_dose and trusted and setting.hypothesis.is_dose and setting.hypothesis.earlier is None:
         return for_dose
     influence = influence_of(dependence, randomization.randomized_as, setting.units, _unexplained(setting))
     one_by_one = np.arange(influence.fixed_for.shape[0])
@@ -133,6 +134,23 @@ def _first_stage_options(mechanism: TwoStageRandomization) -> list[ConditioningM
     ranges = [RedrawSaturations((rank >= low) & (rank <= high)) for low, high in combinations(ends, 2)]
     return [*ranges, condition_on_nothing]
 
+# %% ../../nbs/conditioning/choice.ipynb #a58656b5
+def _by_patches(setting: Setting, dependence: Dependence) -> list[ConditioningMechanism]:
+    if setting.hypothesis.earlier is None or dependence.dose_matrix is None:
+        return []
+    randomization = setting.randomization
+    mechanism, source_of = randomization.mechanism, randomization.randomized_as
+    source_of = np.arange(randomization.n) if source_of is None else source_of
+    variance = np.ones(source_of.max() + 1)
+    if isinstance(mechanism, (BernoulliTrials, CompleteRandomization)):
+        variance = mechanism.chance * (1 - mechanism.chance)
+    of_units = RedrawCandidates(FixPatches.of(dependence, setting.units, source_of, variance))
+    if not isinstance(mechanism, TwoStageRandomization):
+        return [of_units]
+    n_clusters, n_saturations = mechanism.treats.shape
+    of_clusters = FixPatches.of(dependence, setting.units, mechanism.cluster[source_of], np.ones(n_clusters))
+    return [of_units, RedrawSaturations(np.ones(n_saturations, bool), of_clusters)]
+
 # %% ../../nbs/conditioning/choice.ipynb #4f4c86f8
 def list_conditioning_mechanisms(setting: Setting) -> list[ConditioningMechanism]:
     "The conditioning mechanisms worth trying. Empty if the design has no structure to condition on."
@@ -146,6 +164,7 @@ def list_conditioning_mechanisms(setting: Setting) -> list[ConditioningMechanism
 
     dependence = setting.hypothesis.dependence()
     if dependence is not None:
+        options += _by_patches(setting, dependence)
         rules = _tuned_rules(setting, dependence)
     else:  # All that we can guess is that an eligible unit's own treatment matters
         rules = _untuned_rules(_eligible_as_randomized(setting), covers_treated=False)

@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from bicliquert.conditioning.candidates import CandidateRule, FixInTurn
+from bicliquert.conditioning.patches import FixPatches
 from bicliquert.conditioning.pool import (
     ConditioningEvent,
     every_row,
@@ -61,7 +62,11 @@ class RedrawCandidates:
 
     def in_random_order(self, rng: np.random.Generator) -> RedrawCandidates:
         "The same, but a rule that tosses no coin takes the units in another order."
-        return RedrawCandidates(self.rule.in_random_order(rng)) if isinstance(self.rule, FixInTurn) else self
+        return (
+            RedrawCandidates(self.rule.in_random_order(rng))
+            if isinstance(self.rule, (FixInTurn, FixPatches))
+            else self
+        )
 
 # %% ../../nbs/conditioning/focal.ipynb #3c5cdefe
 def condition_on_nothing(mechanism: Mechanism, z: Mask, rng: np.random.Generator) -> Mechanism:
@@ -83,7 +88,7 @@ class Focal(Procedure[ConditioningEvent]):
         self, z: Mask, m: int, rng: np.random.Generator, tail_alpha: float = USUAL_TAIL
     ) -> ConditioningEvent:
         setting, conditioning = self.setting, self.conditioning
-        if self.in_table and isinstance(conditioning, RedrawCandidates):
+        if self.in_table and isinstance(conditioning, (RedrawCandidates, RedrawSaturations)):
             conditioning = conditioning.in_random_order(rng)
         conditional = conditioning(setting.randomization.mechanism, setting.randomization.from_units(z), rng)
         pool = make_pool(setting.design, conditional, z, m, rng)
@@ -111,6 +116,7 @@ class RedrawSaturations:
     """
 
     redrawn: Mask  # For each saturation, whether it is redrawn; a cluster with any other keeps it
+    patches: FixPatches | None = None  # Of clusters, which keep theirs too
 
     def __call__(self, mechanism: Mechanism, z: Mask, rng: np.random.Generator) -> Mechanism:
         assert isinstance(mechanism, TwoStageRandomization)
@@ -119,5 +125,10 @@ class RedrawSaturations:
         assert saturation is not None, "the design allows the observed assignment"
         position = draw_positions(mechanism.cluster, n_clusters, z, rng)
         block_of_equals = mechanism.block.max() + 1 + saturation  # Shuffling within it changes nothing
-        block = np.where(self.redrawn[saturation], mechanism.block, block_of_equals)
+        moves = self.redrawn[saturation] & (self.patches is None or self.patches.redrawn())
+        block = np.where(moves, mechanism.block, block_of_equals)
         return replace(mechanism, block=block, saturation=saturation, position=position)
+
+    def in_random_order(self, rng: np.random.Generator) -> RedrawSaturations:
+        "The same, with other patches."
+        return self if self.patches is None else replace(self, patches=self.patches.in_random_order(rng))

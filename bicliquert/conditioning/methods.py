@@ -27,7 +27,7 @@ from bicliquert.conditioning.pool import (
     read_graph,
 )
 from bicliquert.conditioning.procedure import LARGE, Procedure
-from bicliquert.core.bits import column
+from bicliquert.core.bits import column, row_counts
 from bicliquert.core.checks import one_of
 from bicliquert.core.streams import stream
 from bicliquert.exposures.interference import BeyondDistance
@@ -107,6 +107,9 @@ def is_one_biclique(setting: Setting) -> bool:
     "Whether the null covers the same units under every assignment, as far as some draws can show."
     m = 64 if setting.design.n > LARGE else 256
     pool = Pool(setting.randomization.draw(m, stream(0, "one biclique")), np.ones(m), 0, enumerated=False)
+    earlier, redrawn = setting.hypothesis.earlier, row_counts(pool.z) % m > 0
+    if earlier is not None and not setting.hypothesis.untouched and (earlier[setting.units] @ redrawn).any():
+        return False  # Its graph leaves out the units whose earlier neighbours never agree twice
     graph = read_graph(setting, pool, lambda rows: column(rows.edges, 0), anchor=0)
     return bool(len(graph.units) and always_imputable(graph).all())
 

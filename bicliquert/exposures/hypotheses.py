@@ -55,9 +55,14 @@ class Hypothesis(ABC):
     words: str  # The claim, as a result prints it
     conditions: tuple[str, ...]  # If there are just two, the statistic is the first minus the second
     neighbours: Neighbours | None = None  # If the conditions differ by treated neighbours: those neighbours
+    need: Indices | None = None  # How many of them must be treated to expose a unit, if not one
     sign = 1  # -1 if it is the second condition that has the treated neighbours
     stratified = True  # Whether a unit can have several rows
     dose_matrix: Weights | None = None  # If the exposure is a dose. The graph then has edges only
+    # If the null says that a unit's outcome is settled by its own treatment and those in its row of `earlier`:
+    own: tuple[bool, ...] | None = None  # The own treatments of which it says so
+    earlier: Links | None = None  # Units by units, with an empty diagonal; None if there are no such others
+    untouched = False  # Whether it says so only while those others are all untreated
 
     @property
     def is_dose(self) -> bool:
@@ -107,7 +112,10 @@ class _AboutLevels(Hypothesis):
         self.words = _claim_in_words(self.groups)
         self.conditions = _condition_names(self.groups)
         if isinstance(exposure, Nearby) and set(self.conditions) == {"spillover", "control"}:
-            self.neighbours = exposure._near
+            self.neighbours, self.need = exposure._near, exposure._need
+            self.own = (False,)
+            if exposure._outer is not None:
+                self.earlier, self.untouched = tidy(exposure._outer.links > exposure._near.links), True
             self.sign = 1 if self.conditions[0] == "spillover" else -1
 
     def rows(self, z: Bits, m: int, anchor: int | None) -> Callable[[Indices], Rows]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bicliquert.core.bits import Bits, Indices, ones, pack, row_counts
+from bicliquert.core.bits import Bits, Indices, Mask, ones, pack, row_counts
 from bicliquert.core.checks import real_number, whole_number
 from bicliquert.core.kernels import kernel, lowest_bit
 from bicliquert.exposures.hypotheses import Dependence, Hypothesis, Null, Rows
@@ -20,10 +20,10 @@ from bicliquert.exposures.mappings import Exposure, Nearby, Network, Spatial
 from bicliquert.exposures.neighbours import Links, Neighbours, itself, tidy, within_hops
 
 # %% auto #0
-__all__ = ['BeyondDistance', 'NoInterference', 'Ring']
+__all__ = ['SELF_TREATED', 'OTHER_TREATED', 'agreeing_rows', 'BeyondDistance', 'NoInterference', 'Ring']
 
 # %% ../../nbs/exposures/interference.ipynb #bbd14449
-_SELF_TREATED, _OTHER_TREATED = 1, 2  # A stratum is the sum of those that hold
+SELF_TREATED, OTHER_TREATED = 1, 2  # A stratum is the sum of those that hold
 
 
 @kernel
@@ -50,13 +50,42 @@ def _agreeing(
             for w in range(z.shape[1]):
                 same[row, w] &= z[j, w] if treated else ~z[j, w]
             if treated:
-                strata[row] |= _SELF_TREATED if j == unit else _OTHER_TREATED
+                strata[row] |= SELF_TREATED if j == unit else OTHER_TREATED
     return same, strata
 
 # %% ../../nbs/exposures/interference.ipynb #fd37cdfa
 _MOST_ROWS = 32  # For one unit
 
 
+def agreeing_rows(
+    inner: Links,  # Row i: unit i, and the units whose treatment may matter to it under the null
+    reached: Callable[[Indices], Bits],  # The assignments that expose each unit from outside those
+    covered: Callable[[Indices], Mask],  # Which strata the null speaks of
+    z: Bits,
+    m: int,
+    anchor: int | None,
+) -> Callable[[Indices], Rows]:
+    "A row for each way of treating a unit's inner neighbourhood."
+    wanted = ones(m) if anchor is None else pack(np.arange(m) == anchor)
+
+    def rows_of(units: Indices) -> Rows:
+        remaining = np.tile(wanted, (len(units), 1))
+        exposed = reached(units)
+        found = []
+        for _ in range(_MOST_ROWS):
+            same, strata = _agreeing(inner.indptr, inner.indices, units, z, remaining)
+            same &= ones(m)
+            remaining &= ~same
+            keep = (row_counts(same) > 1) & covered(strata)
+            found.append((same[keep], (same & exposed)[keep], units[keep], strata[keep]))
+            if not remaining.any():
+                break
+        edges, first_condition, owners, strata = map(np.concatenate, zip(*found, strict=True))
+        return Rows(edges, first_condition[None], owners, strata)
+
+    return rows_of
+
+# %% ../../nbs/exposures/interference.ipynb #cdbc6161
 @dataclass(eq=False)
 class BeyondDistance(Hypothesis):
     "A unit has one potential outcome for each way of treating its inner neighbourhood."
@@ -64,32 +93,20 @@ class BeyondDistance(Hypothesis):
     words: str
     inner: Links  # Row i: unit i, and the units whose treatment may matter to it under the null
     neighbours: Neighbours  # Outside those: where the test looks for an effect
-    need: Indices | None = None  # How many of `neighbours` must be treated to expose a unit, if not one
+    need: Indices | None = None
     untouched: bool = False  # Speak only of units with nobody treated in their inner neighbourhood
     conditions: tuple[str, ...] = ("exposed", "unexposed")
 
+    def __post_init__(self) -> None:
+        n = self.inner.shape[0]
+        self.own = (False,) if self.untouched else (False, True)
+        self.earlier = tidy(self.inner > itself(n)) if self.inner.nnz > n else None
+
     def rows(self, z: Bits, m: int, anchor: int | None) -> Callable[[Indices], Rows]:
-        reached = self.neighbours.reached(z, self.need)
-        wanted = ones(m) if anchor is None else pack(np.arange(m) == anchor)
+        def covered(strata: Indices) -> Mask:
+            return np.asarray((strata == 0) | (not self.untouched))
 
-        def rows_of(units: Indices) -> Rows:
-            remaining = np.tile(wanted, (len(units), 1))
-            exposed = reached(units)
-            found = []
-            for _ in range(_MOST_ROWS):
-                same, strata = _agreeing(self.inner.indptr, self.inner.indices, units, z, remaining)
-                same &= ones(m)
-                remaining &= ~same
-                keep = row_counts(same) > 1
-                if self.untouched:
-                    keep &= strata == 0
-                found.append((same[keep], (same & exposed)[keep], units[keep], strata[keep]))
-                if not remaining.any():
-                    break
-            edges, first_condition, owners, strata = map(np.concatenate, zip(*found, strict=True))
-            return Rows(edges, first_condition[None], owners, strata)
-
-        return rows_of
+        return agreeing_rows(self.inner, self.neighbours.reached(z, self.need), covered, z, m, anchor)
 
     def dependence(self) -> Dependence | None:
         neighbourhood = self.neighbours.pairs()

@@ -10,14 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bicliquert.core.bits import Bits, Indices, ones
+from bicliquert.core.bits import Bits, Indices, Mask, ones
 from bicliquert.core.checks import one_of
+from bicliquert.core.labels import align
 from bicliquert.core.spelling import spell
-from bicliquert.exposures.doses import Dose, Weights, weights_of
+from bicliquert.exposures.doses import Dose, Weights, neighbourhood_of, weights_of
 from bicliquert.exposures.hypotheses import SPILLOVER, Dependence, Hypothesis, Null, Rows
-from bicliquert.exposures.interference import NoInterference
-from bicliquert.exposures.mappings import Exposure, Nearby
-from bicliquert.exposures.neighbours import Neighbours, itself, tidy
+from bicliquert.exposures.interference import SELF_TREATED, NoInterference, agreeing_rows
+from bicliquert.exposures.mappings import Exposure, Nearby, unit_labels
+from bicliquert.exposures.neighbours import Links, Neighbours, itself, tidy
 
 # %% auto #0
 __all__ = ['AMONG', 'OwnTreatmentFixed', 'one_such_unit', 'Among', 'hypothesis_about']
@@ -35,42 +36,59 @@ class OwnTreatmentFixed(Hypothesis):
     dose_matrix: Weights | None = None  # For a dose
     neighbours: Neighbours | None = None  # For two exposure conditions
     need: Indices | None = None  # How many of them must be treated
+    earlier: Links | None = None  # Others whose treatment is held fixed too
     conditions: tuple[str, ...] = ("exposed", "unexposed")
 
     def __post_init__(self) -> None:
-        self.stratified = len(self.own) > 1
+        self.stratified = len(self.own) > 1 or self.earlier is not None
 
     def rows(self, z: Bits, m: int, anchor: int | None) -> Callable[[Indices], Rows]:
-        reached = None if self.neighbours is None else self.neighbours.reached(z, self.need)
+        def nowhere(units: Indices) -> Bits:  # A dose has no conditions: it is worked out where it is needed
+            return np.zeros((len(units), z.shape[1]), np.uint64)
+
+        def covered(strata: Indices) -> Mask:
+            return np.isin(strata & SELF_TREATED > 0, self.own)
 
         def rows_of(units: Indices) -> Rows:
             edges = np.concatenate([z[units] if treated else z[units] ^ ones(m) for treated in self.own])
-            owners = np.tile(units, len(self.own))
-            # A dose has no conditions: it is worked out from the assignments, where it is needed
-            exposed = np.zeros_like(edges) if reached is None else edges & reached(owners)
-            return Rows(edges, exposed[None], owners, np.repeat(np.arange(len(self.own)), len(units)))
+            owners, strata = np.tile(units, len(self.own)), np.repeat(np.arange(len(self.own)), len(units))
+            exposed = nowhere(owners) if self.is_dose else edges & reached(owners)
+            return Rows(edges, exposed[None], owners, strata)
 
-        return rows_of
+        reached = nowhere if self.neighbours is None else self.neighbours.reached(z, self.need)
+        return (
+            rows_of
+            if self.earlier is None
+            else agreeing_rows(_held(self, len(z)), reached, covered, z, m, anchor)
+        )
 
     def dependence(self) -> Dependence | None:
-        if self.dose_matrix is not None:
-            matrix = None if self.dose_matrix.totals.nnz else self.dose_matrix.direct
-        else:
-            assert self.neighbours is not None
-            pairs = self.neighbours.pairs()
-            matrix = None if pairs is None else pairs.astype(float)
-        if matrix is None:
-            return None
-        fixed_as = self.own[0] if len(self.own) == 1 else None
-        own = itself(matrix.shape[0])
-        return Dependence(
-            own,
-            tidy(matrix),
-            covers_treated=True in self.own,
-            one_neighbour_decides=False,
-            dose_matrix=matrix,
-            fixed_as=fixed_as,
-        )
+        return _dependence(self)
+
+# %% ../../nbs/exposures/own_treatment.ipynb #951a949c
+def _held(hypothesis: OwnTreatmentFixed, n: int) -> Links:
+    return itself(n) if hypothesis.earlier is None else tidy(itself(n) + hypothesis.earlier)
+
+
+def _dependence(hypothesis: OwnTreatmentFixed) -> Dependence | None:
+    if hypothesis.dose_matrix is not None:
+        matrix = None if hypothesis.dose_matrix.totals.nnz else hypothesis.dose_matrix.direct
+    else:
+        assert hypothesis.neighbours is not None
+        pairs = hypothesis.neighbours.pairs()
+        matrix = None if pairs is None else pairs.astype(float)
+    if matrix is None:
+        return None
+    if hypothesis.earlier is not None:
+        matrix = matrix - matrix * hypothesis.earlier
+    return Dependence(
+        _held(hypothesis, matrix.shape[0]),
+        tidy(matrix),
+        covers_treated=True in hypothesis.own,
+        one_neighbour_decides=False,
+        dose_matrix=matrix,
+        fixed_as=hypothesis.own[0] if len(hypothesis.own) == 1 else None,
+    )
 
 # %% ../../nbs/exposures/own_treatment.ipynb #f7c0095d
 def one_such_unit(own: tuple[bool, ...]) -> str:
@@ -82,13 +100,16 @@ def one_such_unit(own: tuple[bool, ...]) -> str:
 
 @dataclass(frozen=True)
 class Among(Null):
-    "No spillover on the untreated, on the treated, or on anyone."
+    "No spillover on the untreated, on the treated, or on anyone; or none from beyond some `earlier` exposures."
 
     among: str
+    earlier: tuple[Exposure, ...] = ()
 
     def _about(self, exposure: Exposure) -> Hypothesis:
         own = AMONG[one_of(self.among, "among", list(AMONG))]
         who = one_such_unit(own)
+        if self.earlier:
+            return _beyond(self.earlier, exposure, own)
         if isinstance(exposure, Dose):
             return OwnTreatmentFixed(
                 f"the outcome of {who} does not depend on its dose", own, weights_of(exposure)
@@ -116,3 +137,43 @@ def hypothesis_about(null: Null, exposure: Exposure) -> Hypothesis:
             "Leave out null to test the untreated, or use NoInterference() for everyone."
         )
     return Among("untreated" if null == SPILLOVER else "all")._about(exposure)
+
+# %% ../../nbs/exposures/own_treatment.ipynb #1752fd65
+def _sources(exposure: Exposure) -> Links:
+    "For each unit, all those whose treatment bears on its exposure."
+    nearby = neighbourhood_of(exposure)
+    if isinstance(exposure, Dose) and nearby is None:
+        return tidy(weights_of(exposure).direct)
+    if not isinstance(nearby, Nearby):
+        raise ValueError(
+            "A Custom exposure does not say whose treatment it depends on, so no other can be tested beyond it. "
+            "Use a Dose with a matrix of weights."
+        )
+    pairs = (nearby._outer or nearby._near).pairs()
+    if pairs is None:
+        raise ValueError(
+            "The clusters of an earlier exposure are too large to test another exposure beyond them."
+        )
+    return tidy(pairs + tidy(weights_of(exposure).direct)) if isinstance(exposure, Dose) else pairs
+
+
+def _beyond(earlier: tuple[Exposure, ...], exposure: Exposure, own: tuple[bool, ...]) -> OwnTreatmentFixed:
+    if not isinstance(exposure, Dose) and (not isinstance(exposure, Nearby) or exposure._outer is not None):
+        raise ValueError(
+            "An exposure after the first must be a Dose, or a Spatial, Network or Cluster exposure without outer."
+        )
+    n = exposure._n or 0
+    held = itself(n)
+    for one in earlier:
+        links = _sources(one)
+        if links.shape[0] != n:
+            raise ValueError(f"One exposure has {links.shape[0]:,} units, and a later one has {n:,}.")
+        order = align({"a later exposure": unit_labels(exposure), "an earlier one": unit_labels(one)})[1][
+            "an earlier one"
+        ]
+        held = held + links[np.arange(n)[order]][:, np.arange(n)[order]]
+    words = f"the outcome of {one_such_unit(own)} does not depend on treatments beyond its earlier exposures"
+    others = tidy(held > itself(n))
+    if isinstance(exposure, Dose):
+        return OwnTreatmentFixed(words, own, weights_of(exposure), earlier=others)
+    return OwnTreatmentFixed(words, own, neighbours=exposure._near, need=exposure._need, earlier=others)
