@@ -389,7 +389,13 @@ def test_thinning_for_a_dose_weights_assignments_by_their_true_conditional_chanc
 
 @pytest.mark.parametrize("null", LATER)
 def test_pairwise_on_a_later_exposure(null):
-    design = "mostly treated" if null.endswith(" treated") else "bernoulli clusters"
+    design = (
+        "mostly treated"
+        if null.endswith(" treated")
+        else "listed"
+        if "disc" in null
+        else "bernoulli clusters"
+    )
     assert_exact(*enumerate_test(design, null, "pairwise", statistic=lambda y, x: y @ x))
 
 
