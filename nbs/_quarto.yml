@@ -41,7 +41,8 @@ website:
       - section: Reference
         href: api.ipynb
         contents:
-          - reference/analysis.ipynb
+          - reference/experiments.ipynb
+          - reference/tables.ipynb
           - reference/designs.ipynb
           - reference/exposures.ipynb
           - reference/inference.ipynb

@@ -8,6 +8,7 @@ import math
 import re
 import shutil
 import subprocess
+import unicodedata
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -187,7 +188,7 @@ def test_json_is_strict_and_keeps_everything():
     assert (fields["seed"], fields["version"], fields["footnotes"]) == (7, bq.__version__, table.footnotes)
 
 
-@pytest.mark.parametrize("form", ["to_latex", "to_markdown", "to_csv", "to_json"])
+@pytest.mark.parametrize("form", ["to_text", "to_html", "to_latex", "to_markdown", "to_csv", "to_json"])
 def test_a_file_holds_the_returned_text_in_utf8(form, tmp_path):
     write = getattr(table_labelled(["収入"]), form)
     assert write(tmp_path / "table") == write() == (tmp_path / "table").read_bytes().decode("utf-8")
@@ -203,24 +204,71 @@ def test_latex_has_no_special_character_of_a_label_left_bare():
         assert not set("%#_~^") & set(bare) and bare[0] not in "[*"
 
 
-@pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex")
-def test_latex_compiles_and_fits_the_page(tmp_path):
-    example_table().to_latex(tmp_path / "plain.tex", caption="100% of R&D", label="tab:a_b")
-    table_labelled([*MARKUP, "x" * 70, "a_long_name_" * 6]).to_latex(tmp_path / "awkward.tex")
-    table_with([ROW._replace(outcome=f"y{k}", estimate=1e-9, std_error=0) for k in range(70)]).to_latex(
-        tmp_path / "long.tex"
-    )
-    (tmp_path / "paper.tex").write_text(
-        r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
-        r"\input{plain}\input{awkward}\input{long}\end{document}"
-    )
+needs_latex = pytest.mark.skipif(
+    not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs pdflatex"
+)
+
+
+def compiled(latex, folder, passes=1):
+    """The text of a document that holds `latex` and loads only the stated packages. Nothing may overflow."""
+    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
+    (folder / "paper.tex").write_text(f"{preamble}\n{latex}\\end{{document}}", encoding="utf-8")
     command = ["pdflatex", "-no-shell-escape", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
-    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
-    assert run.returncode == 0, run.stdout
+    for _ in range(passes):
+        run = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+        assert run.returncode == 0, run.stdout
     assert "Overfull" not in run.stdout and "too large" not in run.stdout, run.stdout
-    text = subprocess.check_output(["pdftotext", "-layout", "paper.pdf", "-"], cwd=tmp_path).decode()
+    return subprocess.check_output(["pdftotext", "-layout", "paper.pdf", "-"], cwd=folder).decode()
+
+
+@needs_latex
+def test_latex_compiles_and_fits_the_page(tmp_path):
+    plain = example_table().to_latex(caption="100% of R&D", label="tab:a_b")
+    awkward = table_labelled([*MARKUP, "x" * 70, "a_long_name_" * 6]).to_latex()
+    long = table_with([ROW._replace(outcome=f"y{k}", estimate=1e-9, std_error=0) for k in range(70)])
+    text = compiled(plain + awkward + long.to_latex(), tmp_path)
     assert all(words in text for words in ("100% of R&D", r"\input{secret}", "<script>", "y69"))
     assert "Table 3: Spillover effects (continued)" in text and "Table 4" not in text
+
+
+@needs_latex
+def test_every_latin_letter_quotation_mark_and_currency_compiles(tmp_path):
+    def is_wanted(one):
+        name, kind = unicodedata.name(one, ""), unicodedata.category(one)
+        is_common_sign = ord(one) < 0x2300 and kind[0] in "PSZ"
+        return name.startswith(("LATIN", "MODIFIER")) or kind in ("Pi", "Pf", "Sc") or is_common_sign
+
+    characters = [*filter(is_wanted, map(chr, range(0xA0, 0x10000))), "ẹ́", "ɛ̃", "n̈"]
+    labels = [" ".join(characters[k : k + 12]) for k in range(0, len(characters), 12)]
+    tables = [table_with([ROW._replace(outcome=one) for one in labels[k::30]]) for k in range(30)]
+    latex = "\\clearpage\n".join(table.to_latex(caption="Śląskie «Nguyễn» Đakovo ₹") for table in tables)
+    text = compiled("\\listoftables\n" + latex, tmp_path, passes=2)
+    assert text.count("akovo INR") >= 2 * len(tables)
+
+
+def test_the_letters_of_living_alphabets_are_printed_and_not_named():
+    vietnamese = "".join(map(chr, range(0x1EA0, 0x1EFA))) + "ơưƠƯ"
+    alphabets = "".join(map(chr, range(0xC0, 0x138))) + "".join(map(chr, range(0x139, 0x180))) + "șțəɛɔɓɗƙʻ"
+    assert "U+" not in table_with([ROW._replace(outcome=vietnamese + alphabets + "«»„“‹›€₹₦₱₺")]).to_latex()
+
+
+@pytest.mark.parametrize("form", ["to_text", "to_html", "to_markdown", "to_latex"])
+def test_notes_that_differ_in_a_number_print_as_one(form):
+    rows = [ROW._replace(notes=(f"Only about {n:,} neighbourhoods, at level 0.05.",)) for n in (17, 1200, 15)]
+    rows += [ROW._replace(contrast=f"wave {n}", notes=(f"Few have wave {n} at all.",)) for n in (1, 2)]
+    table = table_with(rows)
+    text = getattr(table, form)()
+    assert text.count("Only about") == 1 and "Only about 15 to 1,200 neighbourhoods, at level 0.05." in text
+    assert "Few have wave 1 at all." in text and "Few have wave 2 at all." in text
+    assert table.to_frame()["notes"].nunique() == 5
+
+
+def test_labels_are_printed_and_drawn_but_records_keep_the_names():
+    table = table_with([ROW._replace(group="1", group_label="Women", outcome_label="In school")])
+    for text in (table.to_text(), table.to_html(), table.to_markdown(), table.to_latex()):
+        assert "Women" in text and "In school" in text and "enrolled" not in text
+    assert table.plot().get_yticklabels()[0].get_text() == "In school: Women"
+    assert table.to_csv().splitlines()[1].startswith("enrolled,1,")
 
 
 def drawn_intervals(ax):

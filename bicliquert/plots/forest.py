@@ -174,7 +174,7 @@ def plot_forest(
     if not shared:
         ax.set_xticks([0], [f"{null:g}"])
     elif null:
-        ax.xaxis.set_major_formatter(lambda x, _: f"{x + null:g}")
+        ax.xaxis.set_major_formatter(lambda x, _: f"{round(x + null, 12):zg}")
     ax.axvline(0, color=GREY, lw=0.8)
     large_sample_lines = _draw_intervals(ax, heights - _APART, intervals, BLUE)
     exact_lines = _draw_intervals(ax, heights + _APART, exact, RED)

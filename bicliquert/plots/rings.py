@@ -53,6 +53,7 @@ def _draw(ax: Axes, rings: Sequence[Ring], series: Sequence[str], null: float) -
         ax.plot(x, [ring.effect.estimate for ring in own], marker, color=colour, label="series")
     low, high = ax.get_ylim()
     ax.set_ylim(max(low, least), min(high, most))
+    ax.set_xlim(edges[0], edges[-1])
     ax.set_xticks(edges, [number(edge) for edge in edges])
     ax.grid(axis="x", color="0.9")
 

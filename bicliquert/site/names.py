@@ -128,6 +128,8 @@ def public_entries() -> list[Entry]:
     entries += [Entry(name, getattr(widgets, name), "widgets.") for name in explorers]
     for entry in entries:  # The list grows as it is read
         for kind in _classes_returned(entry.value):
-            if not any(inspect.isclass(known.value) and issubclass(known.value, kind) for known in entries):
+            offered = [known.value for known in entries if known.prefix and inspect.isclass(known.value)]
+            is_listed = any(known.value is kind for known in entries)
+            if not is_listed and not any(issubclass(one, kind) for one in offered):
                 entries.append(Entry(kind.__name__, kind, ""))
     return entries

@@ -172,7 +172,7 @@ def _short_notes(table: EffectsTable, intervals: bool, adjusted: bool) -> str:
         )
     if table.scale == "ratio":
         differences = " Differences are of ratios." * any(row.term == "difference" for row in table._rows)
-        notes.insert(0, f"A ratio of 1 is no effect.{differences}")
+        notes.insert(0, f"Ratios to the control mean: 1 is no effect.{differences}")
     if adjusted:
         notes.append("Adjusted p-values control the family-wise error of the table.")
     if intervals and any(row.has_exact_interval for row in tested):

@@ -204,5 +204,5 @@ def journal_grid(
     kinds = dict.fromkeys(term.kind for terms in by_term(rows).values() for term in terms)
     *most, last = kinds
     title = f"{', '.join(most)} and {last} effects" if most else f"{last} effects"
-    title = title.capitalize() + (", as ratios to the control mean" if ratios else "")
+    title = title.capitalize() + (", as ratios" if ratios else "")
     return Grid(title, headings, 1, sections, [first, *rest, *lettered], journal=True)

@@ -17,12 +17,13 @@ from bicliquert.tables.grid import Cell, Grid, Line, columns_of, in_blocks, with
 __all__ = ['heading_lines', 'as_terminal_text', 'as_html_table']
 
 # %% ../../nbs/tables/printing.ipynb #df2fbd79
-_HEADING_WIDTH = 16  # A longer heading wraps
+_HEADING_WIDTH, _LONGEST_WORD = 13, 18  # A longer heading wraps, and a longer word is broken
 
 
 def heading_lines(text: str) -> list[str]:
     "The lines of a column's heading."
-    return [line for part in text.split("\n") for line in wcwidth.wrap(part, _HEADING_WIDTH) or [""]]
+    width = max([_HEADING_WIDTH, *(min(wcwidth.width(word), _LONGEST_WORD) for word in text.split())])
+    return [line for part in text.split("\n") for line in wcwidth.wrap(part, width) or [""]]
 
 
 def _figure_column(column: list[Cell], hanging: bool) -> list[list[str]]:
@@ -45,7 +46,7 @@ _TERM_WIDTH = 36  # In the journal's layout, a longer label wraps beside its sta
 
 
 def _wrapped(text: str, indent: int, width: int = LINE_WIDTH) -> list[str]:
-    return wcwidth.wrap(printable(text), width, subsequent_indent=" " * indent)
+    return wcwidth.wrap(printable(text), width, subsequent_indent=" " * indent, break_on_hyphens=False)
 
 
 def _row_lines(labels: Sequence[str], figures: str, widths: list[int]) -> Iterator[str]:
@@ -142,8 +143,8 @@ def _html_cell(tag: str, cell: Cell, style: str) -> str:
     first, *rest = map(html_text, cell.text.split("\n"))
     if _FIGURE not in style:
         first = f"<bdi>{first}</bdi>"  # A label that reads from the right must not move its marks
-    hanging = ' style="display: inline-block; width: 0"' if "center" in style and tag == "td" else ""
-    marks = f"<sup{hanging}>&nbsp;{cell.marks}</sup>" if cell.marks else ""
+    hanging = "; display: inline-block; width: 0" if _FIGURE in style and len(cell.marks) == 1 else ""
+    marks = f'<sup style="line-height: 0{hanging}">&nbsp;{cell.marks}</sup>' if cell.marks else ""
     return f'<{tag} style="{_CELL}; {style}">{"<br>".join([first + marks, *rest])}</{tag.split()[0]}>'
 
 

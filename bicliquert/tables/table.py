@@ -330,7 +330,9 @@ class ResultsTable:
         ]
 
     def _grid(self, intervals: bool | None, adjusted: bool | None) -> Grid:
-        columns = self._printed(intervals=intervals in (None, True), adjusted=adjusted in (None, True))
+        columns = self._printed(
+            intervals=intervals is None or intervals, adjusted=adjusted is None or adjusted
+        )
         seed = "not known, as rng was not a whole number" if self.seed is None else str(self.seed)
         return long_grid(self._rows, columns, self.alpha, self.footnotes | {"Seed": seed})
 

@@ -35,7 +35,8 @@ _HEADING_CHARACTERS, _HEADING_WIDTH = 80, "40em"  # Likewise the heading of a se
 def _stack(lines: list[str], marks: str, side: str, grid: Grid) -> str:
     "Lines of LaTeX in one cell. `side` says which stands level with the other cells: t for top, b for bottom."
     if marks:
-        lines = [lines[0] + rf"\rlap{{\textsuperscript{{\,{marks}}}}}", *lines[1:]]
+        raised = rf"\textsuperscript{{\,{marks}}}"
+        lines = [rf"\hphantom{{{raised}}}{lines[0]}{raised}", *lines[1:]]
     if len(lines) == 1:
         return lines[0]
     column = "c" if grid.journal else "r"
@@ -67,7 +68,7 @@ def _latex_row(line: Line, grid: Grid) -> str:
 
 # %% ../../nbs/tables/typesetting.ipynb #be28949c
 _AT_MOST_TEXT_WIDTH = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
-_TERM_WIDTH, _ROOMY_TERM_WIDTH = 13, 19  # In ems
+_TERM_WIDTH, _ROOMY_TERM_WIDTH = 15, 20  # In ems
 
 
 def _tabular(grid: Grid) -> list[str]:
