@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import wcwidth
 
@@ -68,52 +68,50 @@ def _label_widths(columns: list[Sequence[str]], room: int) -> list[int]:
     return [need[-1] for need in needs]
 
 
-def _labels(grid: Grid, line: Line, above: Line | None) -> list[list[str]]:
+def _labels(grid: Grid, line: Line, above: Line) -> list[list[str]]:
     "The labels on each line of print. An outcome is named beside its first subgroup only."
     labels = [printable(f"{cell.text} {cell.marks}" if cell.marks else cell.text) for cell in line.cells]
     if grid.journal:
         indent = _GAP * line.indent
         return [[text] for text in _wrapped(" " * indent + labels[0], indent + 1, _TERM_WIDTH)]
-    is_repeated = grid.n_labels > 1 and above is not None and above.cells[0] == line.cells[0]
+    is_repeated = grid.n_labels > 1 and above.cells[:1] == line.cells[:1]
     return [["" if is_repeated else labels[0], *labels[1 : grid.n_labels]]]
 
 # %% ../../nbs/tables/printing.ipynb #2186f927
+def _side_by_side(stacks: Sequence[list[str]], gap: int) -> list[str]:
+    "Cells of several lines, level at the top."
+    height = max(map(len, stacks))
+    filled = [stack + [" " * wcwidth.width(stack[0])] * (height - len(stack)) for stack in stacks]
+    return [(" " * gap).join(texts) for texts in zip(*filled, strict=True)]
+
+
 def _block(grid: Grid, gap: int) -> list[str]:
     "The lines of a grid, with its figures `gap` apart."
     grid = with_notes_column(grid)
     columns = [_figure_column(column, grid.journal) for column in columns_of(grid)[grid.n_labels :]]
-    blanks = [" " * wcwidth.width(column[0][0]) for column in columns]
-    stacks = zip(*columns, strict=True)
+    headings, *figures = zip(*columns, strict=True)
+    *upper, lowest = _side_by_side([stack[::-1] for stack in headings], gap)[::-1]  # Level at the bottom
+    pairs = [pair for section in grid.sections for pair in pairwise([Line([]), *section.lines])]
+    labels = [_labels(grid, line, above) for above, line in pairs if len(line.cells) > 1]
 
-    def beside(labels: list[list[str]], figures: Sequence[list[str]]) -> list[tuple[list[str], str]]:
-        lines: list[tuple[list[str], str]] = []
-        for k in range(max(len(labels), *map(len, figures))):
-            texts = (
-                stack[k] if k < len(stack) else blank for stack, blank in zip(figures, blanks, strict=True)
-            )
-            lines.append((labels[k] if k < len(labels) else [""] * grid.n_labels, (" " * gap).join(texts)))
-        return lines
+    taken = wcwidth.width(lowest)
+    room = LINE_WIDTH if grid.journal else LINE_WIDTH - taken
+    widths = _label_widths([*zip(*(one for lines in labels for one in lines), strict=True)], room)
+    rule, blank = "-" * (taken + sum(widths) + _GAP * len(widths)), [""] * grid.n_labels
+
+    def printed(labels: list[list[str]], figures: list[str]) -> Iterator[str]:
+        for names, across in zip_longest(labels, figures):
+            yield from _row_lines(names or blank, across or "", widths)
 
     names = [cell.text for cell in grid.headings[: grid.n_labels]]
-    printed: list[tuple[list[str], str] | str | None] = [None]  # None is a rule
-    printed += beside([names], [stack[::-1] for stack in next(stacks)])[::-1]  # Headings sit on the rule
+    text = [rule, *printed([], upper), *printed([names], [lowest])]
+    rows = map(printed, labels, (_side_by_side(stacks, gap) for stacks in figures))
     for heading, lines in grid.sections:
-        printed += [None, *_wrapped(heading, _GAP)]
-        for above, line in zip([None, *lines], lines, strict=False):
-            printed += [""] * line.spaced
-            if len(line.cells) == 1:
-                printed += _wrapped(line.cells[0].text, _GAP)
-            else:
-                printed += beside(_labels(grid, line, above), next(stacks))
-
-    taken = len((" " * gap).join(blanks))
-    labels = list(zip(*(one[0] for one in printed if isinstance(one, tuple)), strict=True))
-    widths = _label_widths([*labels], LINE_WIDTH - (0 if grid.journal else taken))
-    rule = "-" * (taken + sum(widths) + _GAP * len(widths))
-    text: list[str] = []
-    for one in [*printed, None]:
-        text += _row_lines(*one, widths) if isinstance(one, tuple) else [rule if one is None else one]
-    return text
+        text += [rule, *_wrapped(heading, _GAP)]
+        for line in lines:
+            text += [""] * line.spaced
+            text += next(rows) if len(line.cells) > 1 else _wrapped(line.cells[0].text, _GAP)
+    return [*text, rule]
 
 # %% ../../nbs/tables/printing.ipynb #c33d6b43
 def as_terminal_text(grid: Grid) -> str:
@@ -148,8 +146,8 @@ def _html_cell(tag: str, cell: Cell, style: str) -> str:
     return f'<{tag} style="{_CELL}; {style}">{"<br>".join([first + marks, *rest])}</{tag.split()[0]}>'
 
 
-def _html_row(grid: Grid, line: Line, aligned: str) -> str:
-    space = "; padding-top: 0.7em" if line.spaced else ""
+def _html_row(grid: Grid, line: Line, aligned: str, style: str = "") -> str:
+    space = style + ("; padding-top: 0.7em" if line.spaced else "")
     if len(line.cells) == 1:
         tag = f'th scope="rowgroup" colspan="{len(grid.headings)}"'
         cells = [_html_cell(tag, line.cells[0], f"text-align: left{space}")]
@@ -170,13 +168,13 @@ def as_html_table(grid: Grid) -> str:
         style = _LABEL if k < grid.n_labels else f"{aligned}; max-width: 10em; overflow-wrap: break-word"
         headings.append(_html_cell('th scope="col"', cell, f"{style}; vertical-align: bottom"))
     table = [
-        '<table style="border-collapse: collapse; border: solid; border-width: 2px 0; width: 100%; margin: 0">',
+        '<table style="border-collapse: collapse; border: solid; border-width: 2px 0;'
+        ' table-layout: auto; width: 100%; margin: 0">',
         f'<caption style="text-align: left; caption-side: top; padding: 0.3em 0">{grid.title}</caption>',
         f"<thead><tr>{''.join(headings)}</tr></thead>",
     ]
     for heading, lines in grid.sections:
-        above = [_html_row(grid, Line([Cell(heading)]), aligned)] if heading else []
-        above = [row.replace("font-weight: normal", "font-weight: bold", 1) for row in above]
+        above = [_html_row(grid, Line([Cell(heading)]), aligned, "; font-weight: bold")] if heading else []
         table += [f'<tbody style="{_RULE}">', *above, *(_html_row(grid, line, aligned) for line in lines)]
         table.append("</tbody>")
     remarks = [
