@@ -2,6 +2,7 @@ import csv
 import gzip
 import itertools
 import random
+import re
 import subprocess
 import sys
 import warnings
@@ -426,10 +427,10 @@ def test_a_quoted_cell_may_straddle_the_end_of_the_sample(saved):
 
 
 @settings(max_examples=150)
-@given(st.lists(st.from_regex(r"[-+−]?[019]{0,3}([.,][09]{1,3}){0,2}(e[09])?", fullmatch=True), max_size=4))
-def test_shapes_fit_the_marks_that_their_cells_fit(words):
+@given(st.lists(st.text("0179", max_size=4) | st.text("0179/:-−.,e", max_size=6), max_size=4))
+def test_a_shape_has_nines_for_all_digits_but_a_zero_that_follows_none(words):
     shapes = cells.shapes_of(pa.array(["skipped", *words], pa.large_string())[1:])
-    assert cells._marks_that_fit(shapes) == cells._marks_that_fit(words)
+    assert shapes == {re.sub("[1-9]|(?<=[0-9])0", "9", word) for word in words}
 
 
 @pytest.mark.parametrize(("last", "value"), [("007", "007"), ("-07", "-07"), ("0x1A", "0x1A"), ("2.5", 2.5)])
@@ -505,6 +506,11 @@ def all_that_is_seen(read, *arguments, **options):
     return found, [str(warning.message) for warning in caught]
 
 
+def every_cell(column):
+    """In place of `shapes_of`, so that the rules are asked of the cells themselves."""
+    return set(column.to_pylist())
+
+
 @pytest.mark.parametrize("seed", range(3 * len(AWKWARD_CELLS)))
 def test_the_short_cuts_change_nothing_in_an_awkward_file(seed, saved, monkeypatch):
     text, options = awkward_file(seed)
@@ -514,7 +520,7 @@ def test_the_short_cuts_change_nothing_in_an_awkward_file(seed, saved, monkeypat
     fast = all_that_is_seen(read_table, path, **options)
     names = all_that_is_seen(column_names, path)
     monkeypatch.setattr(delimited, "_regular_block", lambda *given: None)
-    monkeypatch.setattr(cells, "_plain_numbers", lambda *given: None)
+    monkeypatch.setattr(cells, "shapes_of", every_cell)
     monkeypatch.setattr(delimited, "bytes_in_place", sizes.all_bytes)
     monkeypatch.setattr(tables, "settles_the_names", lambda top: False)
     assert fast == all_that_is_seen(read_table, path, **options)
@@ -523,22 +529,18 @@ def test_the_short_cuts_change_nothing_in_an_awkward_file(seed, saved, monkeypat
 
 
 @pytest.mark.parametrize("first", ["1", "1.1", "0.0"])
-def test_plain_numbers_follow_the_full_rules_whatever_the_last_cell(first, monkeypatch):
+def test_shapes_give_the_values_that_the_cells_give_whatever_the_last_cell(first, monkeypatch):
     short = ["".join(word) for n in (1, 2, 3) for word in itertools.product("-./01e", repeat=n)]
-    monkeypatch.setattr(cells, "_GLANCE", 1)
-    taken = 0
-    for last in [*short, *(cell.strip('"') for cell in AWKWARD_CELLS)]:
+    lasts = [*short, *(cell.strip('"') for cell in AWKWARD_CELLS)]
+
+    def read(last):
         column = cells.Column("x", pa.chunked_array([[first, last]]), np.array([2, 3]))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            if cells._plain_numbers(column, None) is None:
-                continue
-        taken += 1
-        fast = all_that_is_seen(cells.typed, [column], ",")
-        with monkeypatch.context() as careful:
-            careful.setattr(cells, "_plain_numbers", lambda *given: None)
-            assert fast == all_that_is_seen(cells.typed, [column], ","), last
-    assert taken > 10
+        return all_that_is_seen(cells.typed, [column], ",")
+
+    monkeypatch.setattr(cells, "_GLANCE", 1)
+    by_shapes = {last: read(last) for last in lasts}
+    monkeypatch.setattr(cells, "shapes_of", every_cell)
+    assert by_shapes == {last: read(last) for last in lasts}
 
 
 def test_a_clean_file_is_split_once_and_only_where_it_is_used(saved, monkeypatch):
@@ -547,7 +549,6 @@ def test_a_clean_file_is_split_once_and_only_where_it_is_used(saved, monkeypatch
     monkeypatch.setattr(
         delimited, "_regular_block", lambda *given: skipped.append(given[-1]) or split(*given)
     )
-    monkeypatch.setattr(cells, "_numbers", None)
     assert column_names(path) == ["id", "a", "b", "c"]
     assert read_table(path, columns=["b", "id"]).iloc[-1].tolist() == [249.75, 999]
     assert skipped == [{1, 3}]

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from itertools import chain
 from typing import Any
 
@@ -19,7 +19,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bicliquert.core.bits import Indices, Mask
+from bicliquert.core.bits import Indices
 from bicliquert.core.spelling import spell
 from bicliquert.core.threads import in_threads, threads_for
 from bicliquert.files.frames import bytes_of, series_of
@@ -56,46 +56,34 @@ def _marks_that_fit(cells: Collection[str]) -> set[str]:
     return {mark for mark, number in _NUMBER.items() if all(map(number.fullmatch, present))}
 
 # %% ../../nbs/files/cells.ipynb #e9c25c26
-_NINES = bytes.maketrans(b"0123456789", b"9" * 10)
-_NINES_BUT_ZERO = np.frombuffer(bytes.maketrans(b"123456789", b"9" * 9), np.uint8)
+_WORDS_PER_CELL = 4  # A cell takes as long as going through this many words of memory
+
+
+def _threads(cells: Any) -> int:
+    return threads_for(_WORDS_PER_CELL * len(cells))
 
 
 def shapes_of(cells: Any) -> set[str]:
-    "The distinct `cells`, once their digits are 9s. A 0 at the start, or after a sign, stays."
+    "The distinct `cells` of an Arrow array, once their digits are 9s. A 0 that follows no digit stays."
     if isinstance(cells, pa.ChunkedArray):
-        return set().union(*map(shapes_of, cells.chunks))
-    if not len(cells):
-        return set()
+        return set().union(*in_threads(shapes_of, filter(len, cells.chunks), _threads(cells)))
     letters, bounds = bytes_of(cells)
-    if not len(letters):
-        return {""}
-    shapes = np.frombuffer(bytearray(letters).translate(_NINES), np.uint8)
-    longest_sign = 1 if letters.max() < 128 else len("−".encode())
-    for skipped in range(longest_sign + 1):  # To keep a 0 that need not be kept does no harm
-        places = np.minimum(bounds[:-1] + skipped, len(letters) - 1, dtype=np.intp)
-        shapes[places] = _NINES_BUT_ZERO.take(letters.take(places))
+    is_digit = letters - np.uint8(ord("0")) < 10  # A byte below "0" wraps round
+    if len(letters) and is_digit.all():  # A shape is then a length and a first digit, and needs no hashing
+        kinds = 2 * np.diff(bounds) + (letters.take(bounds[:-1], mode="clip") == ord("0"))
+        found = [divmod(kind, 2) for kind in np.flatnonzero(np.bincount(kinds))]
+        return {("0" * zero + "9" * length)[:length] for length, zero in found}
+    follows_digit = np.append(False, is_digit)
+    follows_digit[bounds.astype(np.intp)] = False  # A digit of the cell before does not count
+    to_nine = letters != ord("0")
+    to_nine |= follows_digit[:-1]
+    to_nine &= is_digit
+    shapes = to_nine.view(np.uint8) * np.uint8(ord("9"))
+    np.maximum(letters, shapes, out=shapes)
     shaped = pa.Array.from_buffers(cells.type, len(cells), [None, pa.py_buffer(bounds), pa.py_buffer(shapes)])
     return set(pc.unique(shaped).to_pylist())
 
 # %% ../../nbs/files/cells.ipynb #1d577c0a
-def _among(chunk: Any, words: Any, longest: int) -> Mask:
-    "Which cells are one of `words`, of at most `longest` bytes. Only cells as short as that are compared."
-    found: Mask = np.diff(bytes_of(chunk)[1]) <= longest
-    if longest > 0 and found.any():
-        short = np.flatnonzero(found)
-        found[short] = pc.is_in(chunk.take(short), words)
-    return found
-
-
-def _with_gaps(chunk: Any, missing: Mask) -> Any:
-    "The cells, with those that are `missing` marked so. The text is not copied."
-    if not missing.any():
-        return chunk
-    letters, bounds = bytes_of(chunk)
-    present = np.packbits(~missing, bitorder="little")
-    return pa.Array.from_buffers(chunk.type, len(chunk), list(map(pa.py_buffer, (present, bounds, letters))))
-
-# %% ../../nbs/files/cells.ipynb #4492ee6b
 _GLANCE = 50  # Cells that are looked at before the whole column is
 
 
@@ -108,30 +96,23 @@ class Column:
     lines: Indices
 
     @cached_property
-    def first_shapes(self) -> set[str]:
-        "The shapes of the first few cells."
-        return shapes_of(self.cells[:_GLANCE])
-
-    @cached_property
     def shapes(self) -> set[str]:
         "The shapes of the cells; or only of the first few, if those are words."
-        first = self.first_shapes
+        first = shapes_of(self.cells[:_GLANCE])
         words = not _marks_that_fit(first) and not first <= _TRUTH | MISSING_NUMBER
         return first if words or len(self.cells) <= _GLANCE else shapes_of(self.cells)
 
-    def _among_by_chunk(self, words: Collection[str]) -> list[Mask]:
-        longest = max((len(word.encode()) for word in words), default=-1)
-        listed = pa.array(words, pa.string())
-        return [_among(chunk, listed, longest) for chunk in self.cells.chunks]
-
-    def among(self, words: Collection[str]) -> Mask:
-        "Which cells are one of `words`."
-        return np.concatenate(self._among_by_chunk(words))
-
     def without(self, words: Collection[str]) -> Any:
         "The cells, with `words` missing."
-        chunks = map(_with_gaps, self.cells.chunks, self._among_by_chunk(words))
-        return pa.chunked_array(list(chunks), self.cells.type)
+        return pa.chunked_array([_without(chunk, words) for chunk in self.cells.chunks], self.cells.type)
+
+
+def _without(chunk: Any, words: Collection[str]) -> Any:
+    if not words:
+        return chunk
+    missing = reduce(pc.or_, [pc.equal(chunk, word) for word in words])
+    # A struct hands its gaps to its field. `pc.if_else` would copy the text, and in Arrow 16 spoil a slice.
+    return pa.StructArray.from_arrays([chunk], ["cells"], mask=missing).flatten()[0]
 
 # %% ../../nbs/files/cells.ipynb #1e729a85
 def _decimal_mark(column: Column, delimiter: str | None, shown: Callable[[], set[str]]) -> str | None:
@@ -145,7 +126,8 @@ def _decimal_mark(column: Column, delimiter: str | None, shown: Callable[[], set
         return "." if "." in fits else None
     if fits == {","}:
         return ","
-    first = pc.index(pc.match_substring_regex(column.without(MISSING_NUMBER), "[.,]"), True).as_py()
+    present = column.without(column.shapes & MISSING_NUMBER)
+    first = pc.index(pc.match_substring_regex(present, "[.,]"), True).as_py()
     value = column.cells[first].as_py()
     if "." in value and (delimiter == "," or (delimiter != ";" and "," not in shown())):
         return "."
@@ -168,25 +150,17 @@ def _plainly_written(values: Any, shapes: set[str], mark: str) -> tuple[Any, set
     return values, shapes
 
 
-_WORDS_PER_CELL = 4  # Parsing a cell takes as long as going through this many words of memory
-
-
-def _parsed(values: Any, kind: Any, checked: Callable[[Any], Any] = lambda chunk: chunk) -> pd.Series[Any]:
-    "`values` as numbers of an Arrow type. Each chunk is `checked`, and goes straight to its place."
+def _parsed(values: Any, kind: Any) -> pd.Series[Any]:
+    "`values` as numbers of an Arrow type. Each chunk goes straight to its place, which saves two copies."
+    if values.null_count and kind == pa.int64():  # NumPy's integers cannot hold gaps
+        return series_of(values.cast(kind))
     numbers = np.empty(len(values), kind.to_pandas_dtype())
-    chunks = values.chunks
-    starts = np.cumsum([0, *map(len, chunks)])
+    places = np.split(numbers, np.cumsum([len(chunk) for chunk in values.chunks]))
 
-    def parse(k: int) -> Any:
-        chunk = checked(chunks[k]).cast(kind)
-        has_gaps = chunk.null_count and kind == pa.int64()  # NumPy's integers cannot hold those
-        place = numbers[starts[k] : starts[k + 1]]
-        place[:] = (chunk.fill_null(0) if has_gaps else chunk).to_numpy(zero_copy_only=False)
-        return chunk if has_gaps else pa.array(place)
+    def parse(k: int) -> None:
+        places[k][:] = values.chunk(k).cast(kind).to_numpy(zero_copy_only=False)
 
-    parts = list(in_threads(parse, range(len(chunks)), threads_for(_WORDS_PER_CELL * len(values))))
-    if any(part.null_count for part in parts):
-        return series_of(pa.chunked_array(parts))
+    list(in_threads(parse, range(values.num_chunks), _threads(values)))
     return pd.Series(numbers, copy=False)
 
 # %% ../../nbs/files/cells.ipynb #62dcff0e
@@ -206,95 +180,26 @@ def _numbers(column: Column, mark: str) -> pd.Series[Any]:
     beyond_floats = any(re.match(f"-?[0-9]{{{_SURE_DIGITS + 1}}}", shape) for shape in shapes)
     if beyond_floats and pc.all(pc.match_substring_regex(values, r"^-?[0-9]+(\.0*)?$")).as_py():
         return series_of(values)
-    _warn_of_twins(column, values)
+    _warn_of_twins(column, values, shapes)
     return _parsed(values, pa.float64())
 
 # %% ../../nbs/files/cells.ipynb #25de973d
-def _may_end_in(chunk: Any, ending: str) -> bool:
-    "False only if no cell has this `ending`, in which ? stands for any character."
-    letters, bounds = bytes_of(chunk)
-    ends = bounds[1:]
-    for back, letter in enumerate(reversed(ending), 1):
-        if letter != "?" and len(letters):
-            ends = ends.compress(letters.take(ends - back, mode="clip") == ord(letter))
-    return bool(len(ends))
-
-
-def _warn_of_twins(column: Column, values: Any) -> None:
-    "Warn if `values` hold a pair such as 1.1 and 1.10."
-    for ending in (".?0", ".?"):
-        if not any(_may_end_in(chunk, ending) for chunk in values.chunks):
-            return
-    ends_in_zero = pc.ends_with(values, "0").fill_null(False)
-    padded = values.filter(ends_in_zero)
-    doubtful = pc.match_substring_regex(padded, r"^[0-9]+\.[1-9]0$")
-    if not pc.any(doubtful).as_py():
+def _warn_of_twins(column: Column, values: Any, shapes: set[str]) -> None:
+    "Warn if `values`, which have these `shapes`, hold a pair such as 1.1 and 1.10."
+    if not {1, 2} <= {len(shape.partition(".")[2]) for shape in shapes}:
         return
-    rows = np.flatnonzero(ends_in_zero)[np.asarray(doubtful)]
-    shortened = pc.utf8_slice_codeunits(padded.filter(doubtful), 0, -1)
-    also_there = values.filter(pc.is_in(values, pc.unique(shortened)))
-    twins = rows[np.asarray(pc.is_in(shortened, pc.unique(also_there)))]
-    if twins.size:
-        twin = values[twins[0]].as_py()
+    padded = pc.unique(values.filter(pc.ends_with(values, "0")))
+    padded = padded.filter(pc.match_substring_regex(padded, r"^[0-9]+\.[1-9]0$"))
+    if not len(padded):
+        return
+    twins = padded.filter(pc.is_in(pc.utf8_slice_codeunits(padded, 0, -1), pc.unique(values)))
+    if len(twins):
+        twin, line = twins[0].as_py(), column.lines[pc.index(values, twins[0]).as_py()]
         warnings.warn(
-            f"Column {column.name!r} holds both {twin} (line {column.lines[twins[0]]}) and {twin[:-1]}, which "
+            f"Column {column.name!r} holds both {twin} (line {line}) and {twin[:-1]}, which "
             f"were read as one number. If they are labels, pass {spell('text', [column.name])}.",
             stacklevel=2,
         )
-
-# %% ../../nbs/files/cells.ipynb #3cd36373
-def _has_leading_zero(letters: Any, bounds: Indices) -> bool:
-    "Does a cell start, after any minus, with a 0 and another digit?"
-    starts = bounds[:-1].astype(np.intp)
-    first = letters.take(starts, mode="clip")
-    negative = first == ord("-")
-    if negative.any():
-        starts += negative
-        first = letters.take(starts, mode="clip")
-    starts += 1
-    doubtful = (first == ord("0")) & (starts < bounds[1:])
-    return bool((letters.take(starts.compress(doubtful)) >= ord("0")).any())
-
-# %% ../../nbs/files/cells.ipynb #15f725a6
-_WITH_EXPONENT = re.compile(r"-?[0-9]+(\.[0-9]+)?[eE][-+]?[0-9]{1,3}")
-
-
-def _plain_chunk(chunk: Any) -> Any:
-    "The cells with their gaps marked. It fails as a cast does, if Arrow might accept a cell that our rules do not."
-    letters, bounds = bytes_of(chunk)
-    missing = bounds[:-1] == bounds[1:]
-    if not len(letters):
-        return _with_gaps(chunk, missing)
-    if _has_leading_zero(letters, bounds):
-        raise pa.ArrowInvalid("a leading zero")
-    if letters.min() < ord("-") or letters.max() > ord("9"):  # Between them are only . / and the digits
-        places = np.flatnonzero((letters < ord("-")) | (letters > ord("9")))
-        holders = np.searchsorted(bounds, places, "right") - 1
-        rows = holders[np.diff(holders, prepend=-1) > 0]  # Each once
-        unusual = chunk.take(rows)
-        if not all(map(_WITH_EXPONENT.fullmatch, shapes_of(unusual) - MISSING_NUMBER)):
-            raise pa.ArrowInvalid("an unusual number")
-        missing[rows] = pc.is_in(unusual, pa.array(MISSING_NUMBER))
-    return _with_gaps(chunk, missing)
-
-# %% ../../nbs/files/cells.ipynb #e00bae0c
-def _plain_numbers(column: Column, decimal: str | None) -> pd.Series[Any] | None:
-    "The numbers that `_numbers` would give, if cheap checks prove it; otherwise None."
-    first = column.first_shapes - MISSING_NUMBER
-    whole = bool(first) and all(re.fullmatch("-?[0-9]+", shape) for shape in first)
-    if not whole and (decimal == "," or _marks_that_fit(first) != {"."}):
-        return None
-    try:
-        numbers = _parsed(column.cells, pa.int64() if whole else pa.float64(), _plain_chunk)
-    except pa.ArrowInvalid:
-        return None
-    if whole:
-        return numbers
-    floats = numbers.to_numpy()
-    if max(np.nanmax(floats), -np.nanmin(floats)) >= 10**_SURE_DIGITS:
-        return None
-    _warn_of_twins(column, column.cells)
-    return numbers
 
 # %% ../../nbs/files/cells.ipynb #1469cbc9
 def _words(column: Column, missing: Collection[str]) -> pd.Series[Any]:
@@ -309,7 +214,7 @@ def _values(column: Column, mark: str | None) -> pd.Series[Any]:
     if present and mark:
         return _numbers(column, mark)
     if present and present <= _TRUTH:
-        return series_of(pc.equal(pc.ascii_lower(column.without(MISSING_NUMBER)), "true"))
+        return series_of(pc.equal(pc.ascii_lower(column.without(column.shapes & MISSING_NUMBER)), "true"))
     return _words(column, MISSING)
 
 # %% ../../nbs/files/cells.ipynb #fe91aa42
@@ -332,8 +237,6 @@ def typed(
     for column in columns:
         if column.name in text:
             values = _words(column, {""})
-        elif (numbers := _plain_numbers(column, decimal)) is not None:
-            values = numbers
         elif decimal:
             values = _values(column, decimal if decimal in _marks_that_fit(column.shapes) else None)
         else:

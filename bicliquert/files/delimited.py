@@ -26,7 +26,7 @@ import pyarrow.csv as arrow_csv
 from bicliquert.files.cells import is_number
 from bicliquert.files.code_pages import as_utf8
 from bicliquert.files.columns import Chooser
-from bicliquert.files.grids import Block, Grid, gather, grid_of_blocks
+from bicliquert.files.grids import Grid, grid_of_rows, stacked
 from bicliquert.files.headers import first_row
 from bicliquert.files.sizes import Bytes, bytes_in_place
 
@@ -103,13 +103,13 @@ def _delimiter_suits_arrow(raw: Bytes, start: int, delimiter: str) -> bool:
 
 # %% ../../nbs/files/delimited.ipynb #7c1f2deb
 _SAMPLE_LINES = 201  # Split the plain way. Enough that the table's rows outnumber those of any title
-_ROWS_IN_A_CHUNK = 20_000  # Few enough to stay in the cache, and enough to be worth a call
+_ROWS_IN_A_CHUNK = 40_000  # Few enough to stay in the cache, and enough to be worth a call
 _LARGEST_CHUNK = 2**30  # Bytes. Arrow counts them in 32 bits
 
 
 def _regular_block(
     raw: Bytes, start: int, end: int, delimiter: str, width: int, skipped: Collection[int]
-) -> Block | None:
+) -> Grid | None:
     "The rows of `raw[start:end]`, which follow the sample; or None unless all are regular, with `width` cells."
     if not _delimiter_suits_arrow(raw, start, delimiter):
         return None
@@ -130,11 +130,11 @@ def _regular_block(
         )
     except pa.ArrowInvalid:
         return None
-    left_out = [pa.nulls(len(table) if skipped else 0, pa.string())]
-    columns = [table[name].chunks if name in wanted else left_out for name in names]
+    left_out = pa.chunked_array([pa.nulls(len(table) if skipped else 0, pa.string())])
+    columns = [table[name] if name in wanted else left_out for name in names]
     widths = np.full(len(table), width, np.min_scalar_type(width))
     lines: Any = np.arange(_SAMPLE_LINES + 1, _SAMPLE_LINES + 1 + len(table), dtype=np.int32)
-    return Block(columns, widths, lines)
+    return Grid(columns, widths, lines, delimiter)
 
 # %% ../../nbs/files/delimited.ipynb #ef10ac09
 def _unwanted(top: Grid, choose: Chooser) -> set[int]:
@@ -147,10 +147,8 @@ def _unwanted(top: Grid, choose: Chooser) -> set[int]:
     return {j for j, name in enumerate(names) if j > 0 and name and name not in chosen}
 
 # %% ../../nbs/files/delimited.ipynb #9e5cc2ac
-def _below_sample(
-    raw: Bytes, start: int, delimiter: str, width: int, skipped: Collection[int]
-) -> list[Block]:
-    "The rows from the byte `start` on; or no blocks, unless all but the last are regular."
+def _below_sample(raw: Bytes, start: int, delimiter: str, width: int, skipped: Collection[int]) -> list[Grid]:
+    "The rows from the byte `start` on, in two parts; or none, unless all but the last are regular."
     last_row = raw.rfind(b"\n", start, -len(b"\r\n\r\n")) + 1  # An empty line may follow it
     too_long = len(raw) - last_row > csv.field_size_limit()  # For the plain way, but not for Arrow
     end = len(raw) if too_long or not last_row else last_row
@@ -158,7 +156,7 @@ def _below_sample(
     if regular is None:
         return []
     last_lines = io.StringIO(raw[end:].decode(), newline="")
-    return [regular, *gather(_rows(last_lines, delimiter, int(regular.lines[-1]) + 1))]
+    return [regular, grid_of_rows(_rows(last_lines, delimiter, int(regular.lines[-1]) + 1), delimiter)]
 
 # %% ../../nbs/files/delimited.ipynb #47593416
 def _lacks_a_name_for_rows(lines: list[str], delimiter: str) -> bool:
@@ -197,15 +195,14 @@ def _split(
         with suppress(ValueError):  # The sample may end inside a quoted cell
             rows = list(_rows(sample, found, first_line))
             width = statistics.mode(len(cells) for _, cells in rows if cells)
-            blocks = gather(iter(rows))
-            top = grid_of_blocks(blocks, found)
+            top = grid_of_rows(iter(rows), found)
             if enough and enough(top):
                 return top
             skipped = _unwanted(top, choose)
             if below := _below_sample(raw, end_of_sample, found, width, skipped):
-                grid = grid_of_blocks([*blocks, *below], found)
+                grid = stacked([top, *below])
                 return replace(grid, in_full=partial(_split, raw, delimiter)) if skipped else grid
-    return grid_of_blocks(gather(_rows(chain(sample, rest), found, first_line)), found)
+    return grid_of_rows(_rows(chain(sample, rest), found, first_line), found)
 
 # %% ../../nbs/files/delimited.ipynb #51beb68c
 _GROWTH = 10  # A digit and its delimiter become a cell of five bytes, a number of eight and a passing copy

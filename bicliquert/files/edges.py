@@ -75,8 +75,7 @@ def _starts_with_header(grid: Grid, keys: Any) -> bool:
     cells = [cell for cell in top[-1] if cell]
     if all(map(is_number, cells)) or _among_ids([cell for row in top for cell in row], keys):
         return False
-    only_digits = pc.all(pc.ascii_is_decimal(keys)).as_py()
-    looks = {"0"} if only_digits else set(map(_look, shapes_of(keys)))
+    looks = set(map(_look, shapes_of(keys)))
     row = f"Line {grid.lines[start]} holds {few(cells)}, which are not among the ids"
     if looks & set(map(_look, cells)):
         raise ValueError(
@@ -152,8 +151,9 @@ def _edges_in_text(
     "The edges in the columns `names` of a text file or worksheet. `numeric` says that the ids are numbers."
     ends = [replace(layout.column(name), name=role) for name, role in zip(names, _ROLES, strict=True)]
     edges = typed(ends, layout.grid.delimiter, decimal, text=() if numeric else _ROLES)
+    no_id = set() if numeric else MISSING - set(_among_ids(MISSING, keys))
     for name, end in zip(names, ends, strict=True):
-        gaps = edges[end.name].isna() if numeric else end.among(MISSING - set(_among_ids(MISSING, keys)))
+        gaps = edges[end.name].isna() if numeric else end.without(no_id).is_null()
         _check_no_gaps(name, end.lines[np.asarray(gaps)], "Line")
     return edges
 

@@ -10,27 +10,23 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from bicliquert.core.bits import Indices, Mask
-from bicliquert.files.frames import bytes_of, trimmed
+from bicliquert.core.bits import Indices
+from bicliquert.files.frames import trimmed
 from bicliquert.files.sizes import require_room_for_table
 
 # %% auto #0
-__all__ = ['at_rows', 'Grid', 'Block', 'grid_of_blocks', 'gather', 'grid_of_rows']
+__all__ = ['at_rows', 'Grid', 'stacked', 'grid_of_rows']
 
 # %% ../../nbs/files/grids.ipynb #c151f130
-def _span(rows: Indices) -> slice:
-    "From the first of `rows`, which ascend, to the last."
-    return slice(int(rows[0]), int(rows[-1]) + 1) if len(rows) else slice(0, 0)
-
-
 def at_rows(values: Any, rows: Indices) -> Any:
     "The `values` in `rows`, which ascend. No copy is made if they follow one another, as they mostly do."
-    within = values[_span(rows)]
+    within = values[int(rows[0]) : int(rows[-1]) + 1] if len(rows) else values[:0]
     if len(within) == len(rows):
         return within
     wanted = np.zeros(len(within), bool)
@@ -64,24 +60,19 @@ class Grid:
     def row(self, i: int) -> list[str]:
         return self.rows(np.array([i]))[0]
 
-    def holding(self, rows: Indices, columns: Iterable[int]) -> Mask:
-        "Which of `rows` hold something in any of `columns`. A row is dropped once it is seen to."
-        empty = np.ones(len(rows), bool)
+    def holding(self, rows: Indices, columns: Iterable[int]) -> Indices:
+        "Those of `rows` that hold something in any of `columns`. A row is dropped once it is seen to."
+        empty = rows
         for j in columns:
-            if not len(rows):
-                break
-            bounds = [bytes_of(chunk)[1] for chunk in self.column(j, rows).chunks]
-            blank = np.concatenate([ends[:-1] == ends[1:] for ends in bounds])
-            empty[empty] = blank
-            rows = rows[blank]
-        return ~empty
+            empty = empty[pc.indices_nonzero(pc.equal(self.column(j, empty), ""))]
+            if not len(empty):
+                return rows
+        return rows[:0] if len(empty) == len(rows) else np.setdiff1d(rows, empty, assume_unique=True)
 
     @cached_property
     def filled(self) -> Indices:
         "The rows that hold something."
-        rows = np.arange(len(self.lines), dtype=self.lines.dtype)
-        holding = self.holding(rows, range(len(self.columns)))
-        return rows if holding.all() else rows[holding]
+        return self.holding(np.arange(len(self.lines), dtype=self.lines.dtype), range(len(self.columns)))
 
     def filled_from(self, i: int) -> Indices:
         "The rows from `i` on that hold something."
@@ -94,32 +85,24 @@ def _without_empty_end(cells: list[str]) -> list[str]:
     return cells
 
 # %% ../../nbs/files/grids.ipynb #8f687e34
-class Block(NamedTuple):
-    "Some rows of a grid."
-
-    columns: list[list[Any]]  # Each column, as Arrow arrays that follow one another
-    widths: Indices
-    lines: Indices
-
-
-def grid_of_blocks(blocks: Sequence[Block], delimiter: str | None) -> Grid:
-    "The grid of `blocks`, one below the other."
+def stacked(parts: Sequence[Grid]) -> Grid:
+    "The grids `parts`, one below the other."
     columns = []
-    for j in range(max(len(block.columns) for block in blocks)):
+    for j in range(max(len(part.columns) for part in parts)):
         chunks = []
-        for block in blocks:
-            chunks += block.columns[j] if j < len(block.columns) else [pa.repeat("", len(block.lines))]
+        for part in parts:
+            chunks += part.columns[j].chunks if j < len(part.columns) else [pa.repeat("", len(part.lines))]
         columns.append(pa.chunked_array(chunks, pa.string()))
-    widths = np.concatenate([block.widths for block in blocks])
-    return Grid(columns, widths, np.concatenate([block.lines for block in blocks]), delimiter)
+    widths = np.concatenate([part.widths for part in parts])
+    return Grid(columns, widths, np.concatenate([part.lines for part in parts]), parts[0].delimiter)
 
 # %% ../../nbs/files/grids.ipynb #a3e529a0
-_CELLS_IN_A_BLOCK = 200_000  # About 12 MB as Python strings
+_CELLS_IN_A_PART = 200_000  # About 12 MB as Python strings
 _BYTES_PER_CELL = 24  # Its place in the grid, a passing copy, and its value in the table
 
 
-def _next_block(rows: Iterator[tuple[int, list[str]]]) -> Block:
-    "A block of the next of `rows`; an empty one if there are no more."
+def _next_part(rows: Iterator[tuple[int, list[str]]], delimiter: str | None) -> Grid:
+    "A grid of the next of `rows`; an empty one if there are no more."
     batch, widths, lines = [], [], []
     widest = 1
     for line, cells in rows:
@@ -127,25 +110,20 @@ def _next_block(rows: Iterator[tuple[int, list[str]]]) -> Block:
         widths.append(len(cells))
         batch.append(tuple(_without_empty_end(cells)))
         widest = max(widest, len(cells))
-        if len(batch) * widest > _CELLS_IN_A_BLOCK:
+        if len(batch) * widest > _CELLS_IN_A_PART:
             break
     require_room_for_table(len(batch), widest, _BYTES_PER_CELL)
-    columns = [[pa.array(column, pa.string())] for column in zip_longest(*batch, fillvalue="")]
-    return Block(columns, np.array(widths, np.min_scalar_type(widest)), np.array(lines, np.int32))
-
-
-def gather(rows: Iterator[tuple[int, list[str]]]) -> list[Block]:
-    "Blocks of `rows`, each of which is a line number and a list of cells."
-    blocks = [_next_block(rows)]
-    n_rows = widest = 0
-    while len(blocks[-1].lines):
-        n_rows += len(blocks[-1].lines)
-        widest = max(widest, len(blocks[-1].columns))
-        require_room_for_table(n_rows, widest, _BYTES_PER_CELL)
-        blocks.append(_next_block(rows))
-    return blocks
+    columns = [pa.chunked_array([column], pa.string()) for column in zip_longest(*batch, fillvalue="")]
+    return Grid(columns, np.array(widths, np.min_scalar_type(widest)), np.array(lines, np.int32), delimiter)
 
 
 def grid_of_rows(rows: Iterator[tuple[int, list[str]]], delimiter: str | None) -> Grid:
     "The grid of `rows`, each of which is a line number and a list of cells."
-    return grid_of_blocks(gather(rows), delimiter)
+    parts = [_next_part(rows, delimiter)]
+    n_rows = widest = 0
+    while len(parts[-1].lines):
+        n_rows += len(parts[-1].lines)
+        widest = max(widest, len(parts[-1].columns))
+        require_room_for_table(n_rows, widest, _BYTES_PER_CELL)
+        parts.append(_next_part(rows, delimiter))
+    return stacked(parts)

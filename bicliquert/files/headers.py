@@ -96,9 +96,9 @@ def _find_header(grid: Grid, header: int | None) -> int:
 # %% ../../nbs/files/headers.ipynb #f97d9f7f
 def _check_widths(grid: Grid, start: int, rows: Indices) -> None:
     "Refuse rows of a text file that do not line up with row `start`."
-    too_short = at_rows(grid.widths, rows) < len(grid.row(start))
+    too_short = rows[at_rows(grid.widths, rows) < len(grid.row(start))]
     too_long = grid.holding(rows, range(int(grid.widths[start]), len(grid.columns)))
-    ragged = rows[too_short | too_long]
+    ragged = np.union1d(too_short, too_long)
     if ragged.size:
         first = ragged[0]
         raise ValueError(
@@ -117,11 +117,11 @@ def _positions(grid: Grid, header: list[str], rows: Indices) -> dict[str, int]:
         name = " ".join(header[j].split()) if j < len(header) else ""
         if not name:
             filled = grid.holding(rows, [j])
-            if not filled.any():
+            if not filled.size:
                 continue
             name = "row" if header and not names and "row" not in header else f"column {j + 1}"
             if header and name != "row":
-                first = rows[filled.argmax()]
+                first = filled[0]
                 warnings.warn(
                     f"Column {j + 1} has no name, but line {grid.lines[first]} has {grid.row(first)[j]!r} in it. "
                     f"It was kept as {name!r}. Check that no row has slipped sideways.",
@@ -180,12 +180,8 @@ def check_no_total(layout: Layout, text: Collection[str] = ()) -> None:
         if not word or is_number(word):
             continue
         sums_up = re.fullmatch(r"(?i)((grand )?totals?|sum|average|mean):?", word)
-        if (
-            sums_up
-            and name not in text
-            and len(layout.rows) > 1
-            and layout.column(name).among({word}).sum() == 1
-        ):
+        could_sum = sums_up and name not in text and len(layout.rows) > 1
+        if could_sum and layout.column(name).cells.to_pylist().count(word) == 1:
             raise ValueError(
                 f"Line {layout.lines[-1]} has {word!r} in column {name!r}, so it looks like a summary of the "
                 f"other rows. Delete it or, if it is a unit, pass {spell('text', [name])}."
