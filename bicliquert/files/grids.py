@@ -89,7 +89,7 @@ def stacked(parts: Sequence[Grid]) -> Grid:
     "The grids `parts`, one below the other."
     columns = []
     for j in range(max(len(part.columns) for part in parts)):
-        chunks = []
+        chunks: list[Any] = []
         for part in parts:
             chunks += part.columns[j].chunks if j < len(part.columns) else [pa.repeat("", len(part.lines))]
         columns.append(pa.chunked_array(chunks, pa.string()))
