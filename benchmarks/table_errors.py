@@ -8,12 +8,12 @@ from table_setup import city, contrast_for, field_maker, observations_of, table,
 import bicliquert as bq
 from bicliquert.conditioning.pool import Setting
 from bicliquert.conditioning.saturations import CompareSaturations
+from bicliquert.core.least_squares import Regressors
 from bicliquert.designs.recorded import SaturationArms
 from bicliquert.estimation.average import Exposed, average_effects
 from bicliquert.experiments.remarks import FEW_NEIGHBOURHOODS
 from bicliquert.inference.adaptive import Surroundings
 from bicliquert.inference.all_rows import TableOptions, findings_within
-from bicliquert.inference.linear import Regressors
 from bicliquert.inference.merging import MergingRule
 from bicliquert.inference.runs import merged_findings, schedule_for
 

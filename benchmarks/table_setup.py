@@ -7,9 +7,9 @@ import pandas as pd
 from report import header, row
 
 import bicliquert as bq
+from bicliquert.core.least_squares import Regressors
 from bicliquert.experiments.contrasts import list_contrasts
 from bicliquert.inference.all_rows import Observations, Sample
-from bicliquert.inference.linear import Regressors
 
 
 def city():

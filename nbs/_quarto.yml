@@ -233,7 +233,7 @@ website:
           - core/parallel.ipynb
           - core/threads.ipynb
           - core/categories.ipynb
-          - core/projection.ipynb
+          - core/least_squares.ipynb
       - section: The paper's studies
         href: studies/index.ipynb
         contents:

@@ -10,7 +10,7 @@ from scipy import integrate, special
 from bicliquert.bicliques.power import power_formula
 from bicliquert.bicliques.theta import packed_theta0, theta0
 from bicliquert.core.bits import pack
-from bicliquert.core.projection import covariate_basis
+from bicliquert.core.least_squares import covariate_basis
 
 
 def test_formula_matches_reference(reference_dir):

@@ -15,11 +15,11 @@ from bicliquert.conditioning.amounts import Amounts
 from bicliquert.conditioning.pool import ConditioningEvent, Pool, Setting
 from bicliquert.conditioning.saturations import CompareSaturations
 from bicliquert.core.bits import pack
+from bicliquert.core.least_squares import Regressors
 from bicliquert.designs.recorded import SaturationArms
 from bicliquert.exposures.doses import Weights
 from bicliquert.inference.adaptive import Surroundings
 from bicliquert.inference.all_rows import Observations, Sample, TableOptions, findings_within
-from bicliquert.inference.linear import Regressors
 from bicliquert.inference.merging import MergingRule
 
 UNITS, M = 24, 40

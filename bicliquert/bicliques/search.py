@@ -23,7 +23,7 @@ from bicliquert.bicliques.local_search import (
 from bicliquert.bicliques.power import fewest_to_reject, power_formula, rejecting_ranks
 from bicliquert.bicliques.theta import packed_theta0
 from bicliquert.core.bits import Floats, Indices, Mask, take_columns, unpack
-from bicliquert.core.projection import covariate_basis
+from bicliquert.core.least_squares import covariate_basis
 
 # %% auto #0
 __all__ = ['Search']

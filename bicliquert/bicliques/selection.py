@@ -28,7 +28,7 @@ from bicliquert.bicliques.theta import scored_conditions, squared_theta0
 from bicliquert.bicliques.ties import FEW_UNITS, can_reject
 from bicliquert.core.bits import Floats, Indices, Mask, pack, row_counts
 from bicliquert.core.kernels import kernel, popcount
-from bicliquert.core.projection import covariate_basis
+from bicliquert.core.least_squares import covariate_basis
 
 # %% auto #0
 __all__ = ['BimaxSelector']

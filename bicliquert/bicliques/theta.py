@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bicliquert.core.bits import Bits, Floats, column_sums, pack, row_counts
-from bicliquert.core.categories import Covariates
+from bicliquert.core.categories import Covariates, fitted_variance
 from bicliquert.core.checks import as_numbers, columns_of, few
 from bicliquert.core.kernels import kernel
-from bicliquert.core.projection import Projection
+from bicliquert.core.least_squares import LeastSquares
 
 # %% auto #0
 __all__ = ['squared_theta0', 'scored_conditions', 'packed_theta0', 'theta0']
@@ -63,14 +63,14 @@ def packed_theta0(
     n = conditions.shape[1]
     if m < 2 or n == 0 or len(conditions) == 0:
         return 0.0
-    fit = Projection(np.zeros((n, 0)) if covariates is None else covariates)
+    fit = LeastSquares.on(covariates, np.arange(n))
     total = 0.0
     for k, exposed in enumerate(scored_conditions(conditions)):
         n_exposed = column_sums(exposed, m, np.ones(n))[0] if sizes is None or k == len(sizes) else sizes[k]
         exposed_totals, *projections = column_sums(exposed, m, np.vstack([row_counts(exposed), fit.basis.T]))
         absorbed = np.var(projections, axis=1, ddof=1).sum() if projections else 0.0
-        if fit.groups is not None:
-            absorbed += fit.groups.fitted_variance(exposed, m)
+        if fit.members is not None:
+            absorbed += fitted_variance(fit.group, exposed, m)
         total += max(0.0, squared_theta0(n_exposed, exposed_totals, n) - absorbed)
     return math.sqrt(total if len(conditions) == 1 else total / 2)
 

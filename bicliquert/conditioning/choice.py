@@ -31,7 +31,7 @@ from bicliquert.conditioning.pool import (
     Setting,
 )
 from bicliquert.core.bits import Floats, Mask
-from bicliquert.core.projection import Projection
+from bicliquert.core.least_squares import LeastSquares
 from bicliquert.core.spelling import spell
 from bicliquert.designs.mechanisms import BernoulliTrials, CompleteRandomization, Mechanism
 from bicliquert.designs.recorded import BernoulliWithinClusters
@@ -58,10 +58,10 @@ def _has_small_blocks(mechanism: Mechanism) -> bool:
 
 
 def _unexplained(setting: Setting) -> Floats:
-    "One minus each eligible unit's leverage on the covariates."
+    "One minus each eligible unit's leverage on the centred covariates."
     if setting.covariates is None:
         return np.ones(len(setting.units))
-    leverage = Projection(setting.covariates[setting.units]).leverage()
+    leverage = LeastSquares.on(setting.covariates, setting.units).leverage() - 1 / len(setting.units)
     return np.asarray(np.maximum(0, 1 - leverage))
 
 # %% ../../nbs/conditioning/choice.ipynb #cf563134

@@ -7,32 +7,25 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from bicliquert.conditioning.amounts import RowLists, row_lists
 from bicliquert.core.bits import Floats, Indices, Mask
 from bicliquert.core.kernels import kernel
 from bicliquert.exposures.doses import Matrix, diagonal, membership
 
 # %% auto #0
-__all__ = ['PASSES', 'DoseLinks', 'ThinForDose']
+__all__ = ['PASSES', 'ThinForDose']
 
 # %% ../../nbs/conditioning/dose_candidates.ipynb #c754cb5c
-class DoseLinks(NamedTuple):
-    "The squared weights between units of randomization: `weights[k]` joins row `r` to `others[k]`."
-
-    starts: Indices
-    others: Indices
-    weights: Floats
-
-
 @kernel
-def _weighted_sum(links: DoseLinks, row: int, values: Floats) -> float:
+def _weighted_sum(links: RowLists, row: int, values: Floats) -> float:
+    starts, others, weights = links
     total = 0.0
-    for k in range(links.starts[row], links.starts[row + 1]):
-        total += links.weights[k] * values[links.others[k]]
+    for k in range(starts[row], starts[row + 1]):
+        total += weights[k] * values[others[k]]
     return total
 
 
@@ -40,7 +33,7 @@ PASSES = 3  # One that goes half way, one that finishes, and one that answers wh
 
 
 @kernel
-def _thin(chance: Floats, z: Mask, uniforms: Floats, reached_by: DoseLinks, reaches: DoseLinks) -> Floats:
+def _thin(chance: Floats, z: Mask, uniforms: Floats, reached_by: RowLists, reaches: RowLists) -> Floats:
     "Each unit's chance of staying a candidate if untreated. `chance` is updated as the candidates thin out."
     keep = np.ones(len(z))
     focal = 1 - np.sqrt(chance)  # Until its turn, expect q = √p
@@ -68,8 +61,8 @@ def _thin(chance: Floats, z: Mask, uniforms: Floats, reached_by: DoseLinks, reac
 class ThinForDose:
     "Drop units from the candidates in turn, so that those with the treatment `fixed_as` become focal."
 
-    reached_by: DoseLinks
-    reaches: DoseLinks
+    reached_by: RowLists  # The squared weights between units of randomization
+    reaches: RowLists  # Their transpose
     fixed_as: bool
 
     @classmethod
@@ -86,11 +79,7 @@ class ThinForDose:
             member = membership(randomized_as)
             squares = member.T.tocsr() @ diagonal(worth) @ (weights @ member).power(2)
             squares = squares - diagonal(squares.diagonal())  # A focal unit's own cluster does not move
-        both = (sparse.csr_array(squares), sparse.csr_array(squares.T))
-        reached_by, reaches = (
-            DoseLinks(one.indptr.astype(np.int64), one.indices.astype(np.int64), one.data) for one in both
-        )
-        return cls(reached_by, reaches, fixed_as)
+        return cls(row_lists(sparse.csr_array(squares)), row_lists(sparse.csr_array(squares.T)), fixed_as)
 
     def __call__(self, chance: Floats, z: Mask, uniforms: Floats) -> tuple[Floats, Floats]:
         always = np.ones(len(z))

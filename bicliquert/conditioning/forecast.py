@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +21,6 @@ from bicliquert.conditioning.pool import ConditioningEvent, Pool
 from bicliquert.core.bits import (
     Bits,
     Floats,
-    Indices,
     Mask,
     column,
     column_sums,
@@ -30,7 +30,7 @@ from bicliquert.core.bits import (
     unpack,
 )
 from bicliquert.core.categories import Covariates, side_by_side
-from bicliquert.core.projection import Projection
+from bicliquert.core.least_squares import LeastSquares, Regressors
 from bicliquert.core.streams import stream
 from bicliquert.designs.mechanisms import constant
 
@@ -117,14 +117,14 @@ def expected_doses(event: ConditioningEvent) -> Floats:
     return np.full(len(expected), expected[0]) if alike else expected
 
 
-def _dose_fit(event: ConditioningEvent, covariates: Covariates | None) -> tuple[Floats, Projection]:
+def _dose_fit(event: ConditioningEvent, covariates: Covariates | None) -> tuple[Floats, LeastSquares]:
     "The rows' expected doses, as a column; and the fit on those and the covariates."
     expected = expected_doses(event)[:, None]
     controls = expected if covariates is None else side_by_side(expected, covariates[event.graph.units])
-    return expected, Projection(controls)
+    return expected, LeastSquares(Regressors.of(controls))
 
 
-def _recentred(doses: Floats, present: Mask, fit: Projection) -> Floats:
+def _recentred(doses: Floats, present: Mask, fit: LeastSquares) -> Floats:
     "Each column's doses on its `present` rows, less their mean and what the fit explains."
     centred = (doses - (doses * present).sum(axis=0) / np.maximum(present.sum(axis=0), 1)) * present
     return fit.residuals(centred)
@@ -253,7 +253,7 @@ def _paired_forecast(plain: Forecast, observed: Mask | Floats, differences: Floa
     )
 
 # %% ../../nbs/conditioning/forecast.ipynb #a5393b01
-def _difference_weights(exposed: Mask, present: Mask, fit: Projection) -> Floats:
+def _difference_weights(exposed: Mask, present: Mask, fit: LeastSquares) -> Floats:
     "For each column, the weights that turn outcomes into the difference in means of their residuals."
     n_first = (exposed & present).sum(axis=0, dtype=np.int32)
     n_second = present.sum(axis=0, dtype=np.int32) - n_first
@@ -262,49 +262,41 @@ def _difference_weights(exposed: Mask, present: Mask, fit: Projection) -> Floats
     per_second = (has_both / np.maximum(n_second, 1)).astype(np.float32)
     weights = np.where(exposed, per_first, -per_second)
     weights *= present
-    return fit.residuals(weights)
+    return fit.residuals(weights) if fit.rank > 1 else weights  # They sum to 0 already
 
 # %% ../../nbs/conditioning/forecast.ipynb #a80081c5
-def _closer_for_dose(
-    plain: Forecast, event: ConditioningEvent, covariates: Covariates | None, columns: Indices, present: Mask
-) -> CloserForecast:
-    "The same measures, for the statistic of a dose."
-    expected, fit = _dose_fit(event, covariates)
-    x = event.amounts
-    doses = Amounts(take_columns(x.bits, columns), len(columns), x.dose_matrix).matrix() - expected
-    size = plain.theta0**2 or np.inf  # Dividing by this makes the statistic a slope
-    weights = _recentred(doses, present, fit) / size
-    if not event.paired:
-        return _biclique_forecast(plain, doses, weights)
-    observed = x.column(event.pool.observed)[:, None] - expected
-    return _paired_forecast(plain, observed[:, 0], _recentred(observed, present, fit) / size - weights)
-
-
 SAMPLED_COLUMNS = 64  # One word of packed bits, and some 2,000 pairs
 
 
 def closer_forecast(
     event: ConditioningEvent, covariates: Covariates | None, rng: np.random.Generator
 ) -> CloserForecast:
-    "A forecast from the overlaps of a sample of the columns, for the first exposure condition against the rest."
-    graph, pool = event.graph, event.pool
+    "A forecast from the overlaps of a sample of the columns, for a dose or the first condition against the rest."
+    graph, pool, x = event.graph, event.pool, event.amounts
     plain = forecast(event, covariates)
     if not len(graph.units) or pool.m < 2:
         return BicliqueForecast(0, plain.tied, signal=0, overlap_variance=0, signal_variance=0)
     arrivals = rng.exponential(size=pool.m) / np.maximum(pool.weights, TINY_WEIGHT)
     columns = np.argsort(arrivals)[:SAMPLED_COLUMNS]  # A weighted sample without replacement
-    present = unpack(take_columns(graph.edges, columns), len(columns))
+    present, sampled = unpack(take_columns(graph.edges, columns), len(columns)), take_columns(x.bits, columns)
+    drawn: Any
+    observed: Any
     if event.is_dose:
-        return _closer_for_dose(plain, event, covariates, columns, present)
-    exposed = unpack(take_columns(graph.conditions[0], columns), len(columns))
-    fit = Projection(np.zeros((len(exposed), 0)) if covariates is None else covariates[graph.units])
-    weights = _difference_weights(exposed, present, fit)
+        expected, fit = _dose_fit(event, covariates)
+        drawn = Amounts(sampled, len(columns), x.dose_matrix).matrix() - expected
+        observed = x.column(pool.observed)[:, None] - expected
+    else:
+        fit = LeastSquares.on(covariates, graph.units)
+        drawn, observed = unpack(sampled, len(columns)), column(x.bits, pool.observed)[:, None]
+
+    def weights_of(exposures: Any) -> Floats:
+        if event.is_dose:  # Dividing by Θ₀² makes the statistic a slope
+            return _recentred(exposures, present, fit) / (plain.theta0**2 or np.inf)
+        return _difference_weights(exposures, present, fit)
+
     if not event.paired:
-        return _biclique_forecast(plain, exposed, weights)
-    observed = column(graph.conditions[0], pool.observed)
-    differences = _difference_weights(observed[:, None], present, fit)
-    differences -= weights
-    return _paired_forecast(plain, observed, differences)
+        return _biclique_forecast(plain, drawn, weights_of(drawn))
+    return _paired_forecast(plain, observed[:, 0], weights_of(observed) - weights_of(drawn))
 
 # %% ../../nbs/conditioning/forecast.ipynb #052126b1
 TELLING_THETA = 2  # The best rival finds this about half the time, which is where power differs most

@@ -3,7 +3,7 @@
 - `kernels`: `kernel`, which compiles an inner loop.
 - `bits`: true/false matrices packed 64 columns to a word.
 - `categories`: covariates with a category of too many values to write out as indicators.
-- `projection`: the least-squares fit on covariates.
+- `least_squares`: the regression that every residual comes from.
 - `checks`: options, numbers and columns. All input passes through it.
 - `spelling`: `spell`, with which a message names a keyword, so that the command line can name its flag.
 - `memory`: the refusal of what would not fit.

@@ -16,7 +16,7 @@ from bicliquert.core.memory import require_memory
 from bicliquert.core.spelling import spell
 
 # %% auto #0
-__all__ = ['BYTES_PER_INDICATOR', 'Covariates', 'WithCategory', 'indicators', 'side_by_side', 'incomplete', 'Groups']
+__all__ = ['BYTES_PER_INDICATOR', 'Covariates', 'WithCategory', 'indicators', 'side_by_side', 'incomplete', 'fitted_variance']
 
 # %% ../../nbs/core/categories.ipynb #c5cc937a
 BYTES_PER_INDICATOR = 40.0  # A double, and the copies that a regression makes of it
@@ -68,35 +68,6 @@ def incomplete(table: Covariates) -> Mask:
     return np.asarray(np.isnan(table).any(axis=1))
 
 # %% ../../nbs/core/categories.ipynb #f228a958
-class Groups:
-    "The least-squares fit on the centred indicators of a category that is never missing."
-
-    def __init__(self, category: Indices) -> None:
-        sizes = np.bincount(category)
-        self.group = (np.cumsum(sizes > 0) - 1)[category]  # Renumbered, so that none is empty
-        self.sizes = sizes[sizes > 0]
-
-    def sums(self, values: Floats) -> Floats:
-        "Groups by the columns of `values`."
-        sums = [np.bincount(self.group, column) for column in values.T]
-        return np.array(sums, float).reshape(-1, len(self.sizes)).T
-
-    def fitted(self, values: Floats) -> Floats:
-        "For a vector or each column of a matrix: the mean of each unit's group, less the mean of all."
-        columns = values.reshape(len(values), -1)
-        means = self.sums(columns) / self.sizes[:, None] - columns.mean(axis=0, dtype=float)
-        return np.asarray(means[self.group].reshape(values.shape))
-
-    def leverage(self) -> Floats:
-        "The weight of each unit's own value in its fitted one."
-        return np.asarray(1 / self.sizes[self.group] - 1 / len(self.group))
-
-    def fitted_variance(self, bits: Bits, m: int) -> float:
-        "The variance of the fitted values across `m` packed columns, summed over the units."
-        order = np.argsort(self.group, kind="stable")
-        return _fitted_variance(np.ascontiguousarray(bits), m, order, self.sizes)
-
-# %% ../../nbs/core/categories.ipynb #b9de58cd
 @kernel
 def _variance(counts: Any, m: int) -> float:
     "Of the first `m` counts."
@@ -124,3 +95,10 @@ def _fitted_variance(bits: Bits, m: int, order: Indices, sizes: Indices) -> floa
             in_group[k] = 0
         start += size
     return total - _variance(in_all, m) / len(order)
+
+
+def fitted_variance(group: Indices, bits: Bits, m: int) -> float:
+    "The variance of the centred group means across `m` packed columns, summed over the units. No group is empty."
+    return _fitted_variance(
+        np.ascontiguousarray(bits), m, np.argsort(group, kind="stable"), np.bincount(group)
+    )

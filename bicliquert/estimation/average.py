@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from bicliquert.core.bits import Floats, Indices
+from bicliquert.core.least_squares import LeastSquares, Regressors
 from bicliquert.estimation.overlap import Overlap
-from bicliquert.inference.linear import LeastSquares, Regressors
 
 # %% auto #0
 __all__ = ['UNKNOWN', 'SIGNAL_OVER_NOISE', 'MOST_FITTED', 'Average', 'Exposed', 'average_effects']

@@ -14,12 +14,12 @@ import pandas as pd
 
 from bicliquert.core.bits import Floats, Indices, Mask
 from bicliquert.core.checks import as_column, as_groups, as_numbers, few, refuse_units
+from bicliquert.core.least_squares import Regressors
 from bicliquert.core.spelling import spell
 from bicliquert.experiments.columns import Names, labels_in, value_labels
 from bicliquert.inference.adaptive import Surroundings
 from bicliquert.inference.all_rows import Observations, Sample
 from bicliquert.inference.covariates import is_categorical, named_covariates
-from bicliquert.inference.linear import Regressors
 
 # %% auto #0
 __all__ = ['MOST_SUBGROUPS', 'Variables', 'read_variables']

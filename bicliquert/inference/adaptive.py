@@ -16,17 +16,17 @@ from scipy.spatial import KDTree
 
 from bicliquert.conditioning.amounts import Amounts
 from bicliquert.core.bits import Floats, Indices
+from bicliquert.core.least_squares import LeastSquares
 from bicliquert.designs.design import Randomization
 from bicliquert.designs.together import block_of_each, drawn_together
 from bicliquert.exposures.distances import on_sphere
 from bicliquert.exposures.doses import Matrix, membership, neighbourhood_of, strong_neighbours
 from bicliquert.exposures.mappings import Exposure, Spatial, map_of
 from bicliquert.exposures.neighbours import Links
-from bicliquert.inference.linear import LeastSquares
 from bicliquert.inference.pvalues import typical_spread
 
 # %% auto #0
-__all__ = ['CLEAR_GAIN', 'Smoother', 'NEAREST', 'SEARCHED', 'MOST_ON_MAP', 'WORDS_FOR_COVARIANCE', 'rank_efficiency', 'ranks',
+__all__ = ['CLEAR_GAIN', 'Smoother', 'NEAREST', 'SEARCHED', 'MOST_ON_MAP', 'WORDS_FOR_COVARIANCE', 'rank_efficiency',
            'Surroundings', 'surroundings_of', 'combined']
 
 # %% ../../nbs/inference/adaptive.ipynb #c15fb8bc
@@ -45,16 +45,6 @@ def rank_efficiency(residuals: Floats) -> float:
     close_pairs = (np.searchsorted(ordered, ordered + close) - np.arange(1, n + 1)).sum()
     density_at_zero = close_pairs / (n * (n - 1) * close)
     return float(12 * ordered.var() * density_at_zero**2)
-
-
-def ranks(values: Floats, tolerance: float) -> Floats:
-    "Ranks as shares of the units. Values within `tolerance` of each other share their mean rank."
-    order = np.argsort(values)
-    tie = np.cumsum(np.diff(values[order], prepend=values[order[0]]) > tolerance)
-    tied = np.bincount(tie)
-    shares = np.empty(len(values))
-    shares[order] = (np.cumsum(tied) - tied / 2)[tie] / len(values)
-    return shares
 
 # %% ../../nbs/inference/adaptive.ipynb #42cdb04f
 Smoother: TypeAlias = Callable[[Floats], Floats]

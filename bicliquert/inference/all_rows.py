@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bicliquert.conditioning.amounts import Amounts
 from bicliquert.conditioning.pool import ConditioningEvent
-from bicliquert.core.bits import Floats, Indices, Mask, column
-from bicliquert.inference.adaptive import CLEAR_GAIN, Smoother, Surroundings, combined, rank_efficiency, ranks
+from bicliquert.core.bits import Floats, Mask, column
+from bicliquert.core.least_squares import LeastSquares, Regressors
+from bicliquert.inference.adaptive import CLEAR_GAIN, Surroundings, combined, rank_efficiency
 from bicliquert.inference.adjustment import every_pvalue, step_down
 from bicliquert.inference.intervals import ExactCurve
-from bicliquert.inference.linear import LeastSquares, Regressors, paired_gaps, rounding_in_sums
+from bicliquert.inference.linear import LinearStatistic, rounding_in_sums
 from bicliquert.inference.pvalues import TIE, Scaled, Tails, holm, rank_tolerance, scaled
+from bicliquert.inference.statistics import ranks
 
 # %% auto #0
 __all__ = ['STATISTICS', 'CLEARLY_CLOSER', 'TRIMMED', 'Sample', 'Observations', 'TableOptions', 'Findings', 'findings_within']
@@ -75,16 +76,6 @@ class Findings:
         return cls(*(np.full(n_rows, start) for start in (1.0, 1.0, -np.inf, np.inf, 0.0, 0.0)))
 
 # %% ../../nbs/inference/all_rows.ipynb #68b6c269
-def _outcomes_of(sample: Sample, units: Indices, observations: Observations) -> list[Scaled]:
-    return [scaled(observations.outcomes[units, outcome]) for outcome in sample.outcomes]
-
-
-def _residuals(regression: LeastSquares, values: Floats, tolerances: Floats | float) -> Floats:
-    "Weighted residuals. Those that are mere rounding error become 0, so that they tie."
-    residuals = regression.residuals(values)
-    return np.asarray(regression.weights * np.where(np.abs(residuals) > tolerances, residuals, 0.0))
-
-
 CLEARLY_CLOSER = 0.9  # Of the quartile range, so that rounding cannot decide between two equal fits
 TRIMMED = 50  # One outcome in this many, at each end, is pulled in
 
@@ -133,58 +124,47 @@ class _Gaps(NamedTuple):
     ranked: Floats  # For each outcome, the share of its gaps that used ranks
 
 
-def _over_a_biclique(
-    x: Amounts,
-    observed: int,
-    outcomes: Sequence[Scaled],
-    regressors: Regressors,
-    expected: Floats,
-    smoothers: Sequence[Smoother],
-    statistic: str,
+def _gaps_of(
+    linear: LinearStatistic, y: Floats, outcomes: Sequence[Scaled], observations: Observations, statistic: str
 ) -> _Gaps:
-    regression = LeastSquares(regressors.with_columns(expected))
-    tolerances = np.array([outcome.tolerance for outcome in outcomes])
-    values = np.column_stack([outcome.values for outcome in outcomes])
-    scores, ranked = _scores(outcomes, regressors, statistic)
-
-    plain = _residuals(regression, values, tolerances)
-    tested = combined(_residuals(regression, scores, tolerances), smoothers, x, regression)
-    exposure = _residuals(regression, x.column(observed)[:, None], 0.0)
-    sums = x.sums(np.hstack([tested, plain, exposure]))
-    gaps = sums - sums[:, observed, None]
-    for_pvalue, for_interval, (of_exposure,) = np.split(gaps, [len(outcomes), 2 * len(outcomes)])
-    return _Gaps(for_pvalue, for_interval, of_exposure, ranked.astype(np.float64))
+    event, count = linear.event, len(outcomes)
+    units = event.graph.units[linear.rows]
+    exposure = event.amounts.column(event.pool.observed)[linear.rows]
+    values = np.column_stack([*(outcome.values for outcome in outcomes), exposure])
+    tolerances = np.array([*(outcome.tolerance for outcome in outcomes), 0])
+    if statistic == "difference" or event.paired:
+        plain = linear.gaps(values, tolerances)
+        tested, ranked = plain[:count], np.zeros(count)
+        if statistic != "difference":
+            tested, ranked = _pair_by_pair(linear, y, observations.regressors.take(units), statistic, tested)
+    else:
+        scores, on_ranks = _scores(outcomes, observations.regressors.take(units), statistic)
+        smoothers = observations.surroundings.smoothers(units) if statistic == "adaptive" else []
+        mixed = combined(linear.residuals(scores, tolerances[:count]), smoothers, linear.x, linear.regression)
+        gaps = linear.gaps_of_residuals(np.hstack([mixed, linear.residuals(values, tolerances)]))
+        tested, plain, ranked = gaps[:count], gaps[count:], on_ranks.astype(np.float64)
+    return _Gaps(tested, plain[:count], plain[count], ranked)
 
 # %% ../../nbs/inference/all_rows.ipynb #409dd76f
 def _pair_by_pair(
-    event: ConditioningEvent,
-    rows: Indices,
-    y: Floats,
-    regressors: Regressors,
-    expected: Floats,
-    statistic: str,
-) -> _Gaps:
-    x, edges, observed = event.amounts, event.graph.edges, event.pool.observed
-    exposure = x.column(observed)[rows]
-    values = np.column_stack([*(scaled(one).values for one in y.T), exposure])
-    with_expected = regressors.with_columns(expected)
-    plain = paired_gaps(x, edges, observed, rows, with_expected, values)
-    for_interval, (of_exposure,) = np.split(plain, [y.shape[1]])
-    for_pvalue = for_interval.copy()
-    ranked = np.zeros(for_pvalue.shape, bool)
-
-    for draw in range(x.m if statistic != "difference" else 0):
-        shared = np.flatnonzero(column(edges, draw)[rows])
+    linear: LinearStatistic, y: Floats, regressors: Regressors, statistic: str, of_values: Floats
+) -> tuple[Floats, Floats]:
+    "The gaps, on ranks for the draws that choose them; and for each outcome, the share of draws that did."
+    event, rows = linear.event, linear.rows
+    exposure = event.amounts.column(event.pool.observed)[rows]
+    gaps, ranked = of_values.copy(), np.zeros(of_values.shape, bool)
+    for draw in range(event.pool.m):
+        shared = np.flatnonzero(column(event.graph.edges, draw)[rows])
         if len(shared) < 2:
             continue
         scores, ranked[:, draw] = _scores(
             [scaled(one) for one in y[shared].T], regressors.take(shared), statistic
         )
         if ranked[:, draw].any():
-            change = (x.column(draw)[rows] - exposure)[shared]
-            gaps = change @ _residuals(LeastSquares(with_expected.take(shared)), scores, TIE)
-            for_pvalue[:, draw] = np.where(ranked[:, draw], gaps, for_pvalue[:, draw])
-    return _Gaps(for_pvalue, for_interval, of_exposure, ranked.mean(axis=1))
+            change = (event.amounts.column(draw)[rows] - exposure)[shared]
+            in_match = LinearStatistic(event, rows[shared], linear.regressors.take(shared))
+            gaps[:, draw] = np.where(ranked[:, draw], change @ in_match.residuals(scores, TIE), gaps[:, draw])
+    return gaps, ranked.mean(axis=1)
 
 # %% ../../nbs/inference/all_rows.ipynb #207b5410
 def findings_within(event: ConditioningEvent, observations: Observations, options: TableOptions) -> Findings:
@@ -200,8 +180,12 @@ def findings_within(event: ConditioningEvent, observations: Observations, option
         units = event.graph.units[rows]
         if len(units) < 2:
             continue
-        outcomes = _outcomes_of(sample, units, observations)
-        gaps = _gaps_of(event, rows, sample, outcomes, expected[rows], observations, options.statistic)
+        y = observations.outcomes[units[:, None], sample.outcomes]
+        outcomes = [scaled(one) for one in y.T]
+        linear = LinearStatistic(
+            event, rows, observations.regressors.take(units).with_columns(expected[rows])
+        )
+        gaps = _gaps_of(linear, y, outcomes, observations, options.statistic)
         magnified = rounding_in_sums(len(units), x)
         slope = np.where(np.abs(gaps.of_exposure) > TIE * magnified * x.largest, -gaps.of_exposure, 0.0)
         found.ranked[sample.rows] = gaps.ranked
@@ -223,22 +207,3 @@ def findings_within(event: ConditioningEvent, observations: Observations, option
     else:
         found.adjusted[:] = holm(found.pvalue)
     return found
-
-# %% ../../nbs/inference/all_rows.ipynb #fe8977c5
-def _gaps_of(
-    event: ConditioningEvent,
-    rows: Indices,
-    sample: Sample,
-    outcomes: Sequence[Scaled],
-    expected: Floats,
-    observations: Observations,
-    statistic: str,
-) -> _Gaps:
-    units = event.graph.units[rows]
-    regressors = observations.regressors.take(units)
-    if event.paired:
-        y = observations.outcomes[units][:, sample.outcomes]
-        return _pair_by_pair(event, rows, y, regressors, expected, statistic)
-    smoothers = observations.surroundings.smoothers(units) if statistic == "adaptive" else []
-    x = event.amounts if len(rows) == len(event.graph.units) else event.amounts.take(rows)
-    return _over_a_biclique(x, event.pool.observed, outcomes, regressors, expected, smoothers, statistic)

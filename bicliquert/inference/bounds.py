@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bicliquert.core.bits import Floats, Indices, Mask, take_columns, unpack
+from bicliquert.core.bits import Floats, Indices, Mask
 from bicliquert.core.kernels import kernel
+from bicliquert.inference.groups import batches
 from bicliquert.inference.pvalues import TIE, Tails, scaled
 from bicliquert.inference.scoring import Evaluator, Sides, gap_tolerance
-from bicliquert.inference.slopes import DoseEvaluator, evaluated_columns
+from bicliquert.inference.slopes import DoseEvaluator
 from bicliquert.inference.statistics import Moments, Statistic
 
 # %% auto #0
@@ -138,9 +139,6 @@ def _count_swaps(before: Indices, after: Indices, present: Mask) -> Floats:
     return swaps
 
 # %% ../../nbs/inference/bounds.ipynb #ccf3148d
-_CELLS_AT_ONCE = 2**18  # As in a batch of the evaluator
-
-
 def _step(groups: Moments) -> Floats:
     "How far one swap between the groups moves the difference in mean rank."
     pairs = groups.size.prod(axis=0)
@@ -150,14 +148,10 @@ def _step(groups: Moments) -> Floats:
 def _swaps(evaluator: Evaluator, y: Floats, low: float, high: float, columns: Indices) -> Floats:
     "For each of the pool's `columns`, how many pairs of its residuals swap places between two effects."
     ends = [evaluator.null_outcomes(y, effect) for effect in (low, high)]
-    event = evaluator.event
-    counts = []
-    for some in np.array_split(columns, min(len(columns), 1 + len(columns) * len(y) // _CELLS_AT_ONCE)):
-        if event.paired:
-            present = unpack(take_columns(event.graph.edges, some), len(some))
-        else:
-            present = np.ones((len(y), 1), bool)
-        ranks = np.array([evaluator.adjustment.ranks(end, present, some) for end in ends])
+    paired, counts = evaluator.event.paired, []
+    for batch in batches(evaluator.event, columns) if paired else [None]:
+        present = np.ones((len(y), 1), bool) if batch is None else batch.present
+        ranks = np.array([evaluator.adjustment.ranks(end, batch) for end in ends])
         before, after = np.rint((2 * ranks + 1) * present.sum(axis=0)).astype(np.int64) + 1
         counts.append(_count_swaps(before, after, present))
     return np.concatenate(counts)
@@ -175,7 +169,7 @@ class RankBounds(Bounds):
         self._counted: dict[tuple[float, float], Floats] = {}
 
     def largest_pvalue(self, low: float, high: float) -> float:
-        if self.evaluator.adjustment.regression is None:
+        if self.evaluator.adjustment.covariates is None:
             step = self.steps.observed
             swaps = -self._change(low, high) / np.where(step > 0, step, np.inf)
             return self.tails.largest(*self._gaps_between(low, high, swaps), self.tolerance)
@@ -221,9 +215,9 @@ class DoseRankBounds(Bounds):
         self.evaluator, self.y, self.tails = evaluator, y, tails
         self.tolerance = evaluator.tolerance(TIE)
         self.steps = np.zeros(len(tails.weights))
-        for some, present, doses in evaluated_columns(evaluator.event, np.arange(len(self.steps))):
-            contrasts = evaluator.recentred.contrasts(present, doses)
-            self.steps[some] = np.ptp(contrasts, axis=0) / np.maximum(present.sum(axis=0), 1)
+        for batch in batches(evaluator.event):
+            n_present = np.maximum(batch.present.sum(axis=0), 1)
+            self.steps[batch.columns] = np.ptp(evaluator.recentred.contrasts(batch), axis=0) / n_present
         self._gaps: dict[float, Floats] = {}
         self._enclosing = [(-np.inf, np.inf, Range(self.steps - np.inf, self.steps + np.inf))]
 

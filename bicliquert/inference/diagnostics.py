@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from bicliquert.core.bits import Floats, Indices, Mask, ones, unpack
-from bicliquert.core.categories import Covariates, Groups, WithCategory, incomplete
+from bicliquert.core.categories import Covariates, WithCategory, incomplete
 from bicliquert.core.kernels import kernel, lean_kernel
+from bicliquert.core.least_squares import members_of
 from bicliquert.core.spelling import spell
 from bicliquert.core.streams import stream
 from bicliquert.designs.design import Design, Randomization, randomization_of
@@ -80,9 +81,11 @@ def _correlations(covariate: Covariates, standardized: Floats) -> Floats:
     "Of each of one covariate's columns with each standardized column."
     if not isinstance(covariate, WithCategory):
         return _standardized(covariate).T @ standardized
-    groups = Groups(covariate.category)
-    lengths = np.sqrt(groups.sizes * (1 - groups.sizes / len(covariate)))  # Of the centred indicators
-    return np.asarray(groups.sums(standardized) / np.where(lengths > 0, lengths, np.inf)[:, None])
+    sizes = np.bincount(covariate.category)
+    lengths = np.sqrt(sizes * (1 - sizes / len(covariate)))  # Of the centred indicators
+    return np.asarray(
+        members_of(covariate.category) @ standardized / np.where(lengths > 0, lengths, np.inf)[:, None]
+    )
 
 # %% ../../nbs/inference/diagnostics.ipynb #a58516ba
 def covariates_from_treatment(

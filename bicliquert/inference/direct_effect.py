@@ -51,7 +51,7 @@ def classical_estimate(evaluator: Evaluator, y: Floats, expected: Floats) -> flo
 
     def contrast_of(values: Floats) -> float:
         outcomes = scaled(values)
-        return outcomes.spread * float(contrast @ evaluator.adjustment.on_all_rows(outcomes))
+        return outcomes.spread * float(contrast @ evaluator.adjustment.residuals(outcomes)[:, 0])
 
     rise = contrast_of(evaluator.exposed)
     return contrast_of(y) / rise + 0.0 if abs(rise) > TIE else math.nan

@@ -5,15 +5,17 @@
 # %% ../../nbs/inference/groups.ipynb #ee5f5a6b
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from functools import partial
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bicliquert.bicliques.graph import Graph
 from bicliquert.conditioning.pool import ConditioningEvent
-from bicliquert.core.bits import Bits, Floats, Mask, column, column_sums, unpack
+from bicliquert.core.bits import Bits, Floats, Indices, Mask, column, column_sums, take_columns, unpack
 from bicliquert.inference.statistics import Moments
 
 # %% auto #0
@@ -21,35 +23,38 @@ __all__ = ['NOT_FOCAL', 'conditions_by_side', 'Batch', 'batches', 'n_conditions'
            'packed_moments']
 
 # %% ../../nbs/inference/groups.ipynb #4af952ce
-def conditions_by_side(event: ConditioningEvent, words: slice = slice(None)) -> Iterator[Bits]:
+def conditions_by_side(event: ConditioningEvent, pick: Callable[[Bits], Bits] = np.asarray) -> Iterator[Bits]:
     "The exposure conditions under each assignment; if paired, then also the observed ones on the same units."
     graph = event.graph
-    yield graph.conditions[:, :, words]
+    yield pick(graph.conditions)
     if event.paired:
         observed = column(graph.conditions, event.pool.observed)
-        yield graph.edges[:, words] * observed[:, :, None]
+        yield pick(graph.edges) * observed[:, :, None]
 
 
-_WORDS_IN_A_BATCH = 4096  # 262,144 cells, whose floats fit in a processor's cache
+_CELLS_IN_A_BATCH = 2**18  # Their floats fit in a processor's cache
 
 
-@dataclass(frozen=True, eq=False)
-class Batch:
-    "Some consecutive assignments."
+class Batch(NamedTuple):
+    "Some of the pool's assignments."
 
-    words: slice  # Where they are in packed bits
-    columns: slice  # Where they are in the pool
+    columns: Indices
     present: Mask  # Rows by these assignments: whether the unit is focal there
+    pick: Callable[[Bits], Bits]  # Takes these columns out of packed bits
 
 
-def batches(event: ConditioningEvent) -> Iterator[Batch]:
-    "All the assignments of an event, a few at a time."
+def batches(event: ConditioningEvent, wanted: Indices | None = None) -> Iterator[Batch]:
+    "The `wanted` assignments of an event, or all of them, a few at a time."
     graph = event.graph
-    step = max(1, _WORDS_IN_A_BATCH // max(len(graph.units), len(event.pool.z)))
-    for start in range(0, graph.edges.shape[1], step):
-        words = slice(start, start + step)
-        columns = slice(64 * start, min(64 * words.stop, graph.m))
-        yield Batch(words, columns, unpack(graph.edges[:, words], columns.stop - columns.start))
+    columns = np.arange(graph.m) if wanted is None else wanted
+    step = max(1, _CELLS_IN_A_BATCH // max(len(graph.units), len(event.pool.z), 1))
+    by_words = wanted is None and not event.is_dose  # Quicker, but 64 columns of doses may not fit in memory
+    if by_words:
+        step = 64 * max(1, step // 64)
+    for start in range(0, len(columns), step):
+        some, words = columns[start : start + step], np.s_[..., start // 64 : (start + step) // 64]
+        pick: Any = itemgetter(words) if by_words else partial(take_columns, columns=some)
+        yield Batch(some, unpack(pick(graph.edges), len(some)), pick)
 
 # %% ../../nbs/inference/groups.ipynb #6b29d68d
 NOT_FOCAL = -1
@@ -71,7 +76,7 @@ def groups_by_side(event: ConditioningEvent, batch: Batch) -> Iterator[NDArray[n
     "For each side, the group of each row under each assignment of the batch."
     m = batch.present.shape[1]
     last = n_conditions(event.graph) - 1
-    for conditions in conditions_by_side(event, batch.words):
+    for conditions in conditions_by_side(event, batch.pick):
         group = np.repeat(_first_group(event.graph)[:, None] + last, m, axis=1)
         for k, in_condition in enumerate(unpack(conditions, m)):
             group -= in_condition * np.int32(last - k)

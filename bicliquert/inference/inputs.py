@@ -197,36 +197,24 @@ _SMALL = 10_000  # Units. Larger experiments are not kept after the call, and ma
 
 
 def _prepared(
-    design: Design,
-    exposure: Exposure,
-    null: Null,
-    method: str,
-    eligible: Mask,
-    for_conditioning: Covariates | None,
+    design: Design, exposure: Exposure, null: Null, method: str, eligible: Mask, covariates: Covariates | None
 ) -> Procedure[Any]:
     if design.n > _SMALL:
-        return _procedure(design, exposure, null, method, eligible, for_conditioning)
-    covariate_bytes = (
-        b"" if for_conditioning is None else np.where(eligible[:, None], for_conditioning, 0.0).tobytes()
-    )
-    return _remembered(design, exposure, null, method, eligible.tobytes(), covariate_bytes)
+        return _procedure(design, exposure, null, method, eligible, covariates)
+    table = b"" if covariates is None else np.where(eligible[:, None], covariates, 0.0).tobytes()
+    return _remembered(design, exposure, null, method, eligible.tobytes(), table)
 
 
 @lru_cache(maxsize=8)
 def _remembered(
-    design: Design, exposure: Exposure, null: Null, method: str, eligible: bytes, for_conditioning: bytes
+    design: Design, exposure: Exposure, null: Null, method: str, eligible: bytes, table: bytes
 ) -> Procedure[Any]:
-    covariates = np.frombuffer(for_conditioning).reshape(design.n, -1).copy() if for_conditioning else None
+    covariates = np.frombuffer(table).reshape(design.n, -1).copy() if table else None
     return _procedure(design, exposure, null, method, np.frombuffer(eligible, bool), covariates)
 
 
 def _procedure(
-    design: Design,
-    exposure: Exposure,
-    null: Null,
-    method: str,
-    eligible: Mask,
-    for_conditioning: Covariates | None,
+    design: Design, exposure: Exposure, null: Null, method: str, eligible: Mask, covariates: Covariates | None
 ) -> Procedure[Any]:
-    setting = Setting(design, hypothesis_about(null, exposure), np.flatnonzero(eligible), for_conditioning)
+    setting = Setting(design, hypothesis_about(null, exposure), np.flatnonzero(eligible), covariates)
     return Classical(setting) if isinstance(exposure, OwnTreatment) else prepare(setting, method)

@@ -6,45 +6,25 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bicliquert.conditioning.amounts import Amounts
+from bicliquert.conditioning.pool import ConditioningEvent
 from bicliquert.core.bits import Bits, Floats, Indices, Mask, unpack
-from bicliquert.core.categories import Covariates, WithCategory
 from bicliquert.core.kernels import kernel
+from bicliquert.core.least_squares import LeastSquares, Regressors, covariate_basis
 from bicliquert.core.memory import require_memory
-from bicliquert.core.projection import covariate_basis
 from bicliquert.core.threads import in_threads, threads_for
-from bicliquert.exposures.doses import membership
 
 # %% auto #0
-__all__ = ['COLLINEAR', 'WORDS_AT_ONCE', 'ROWS_AT_ONCE', 'Regressors', 'rounding_in_sums', 'LeastSquares', 'paired_gaps']
+__all__ = ['WORDS_AT_ONCE', 'ROWS_AT_ONCE', 'rounding_in_sums', 'LinearStatistic', 'paired_gaps']
 
 # %% ../../nbs/inference/linear.ipynb #08f5bb61
-class Regressors(NamedTuple):
-    "What a regression adjusts for, with a row for each unit."
-
-    numbers: Floats  # Units by covariates
-    group: Indices  # Each group gets an intercept of its own
-    weights: Floats
-
-    @classmethod
-    def of(cls, numbers: Covariates) -> Regressors:
-        "Covariates with equal weights, and one intercept unless they keep a category."
-        if isinstance(numbers, WithCategory):
-            return cls(numbers.numbers, np.maximum(numbers.category, 0), np.ones(len(numbers)))
-        return cls(numbers, np.zeros(len(numbers), np.int64), np.ones(len(numbers)))
-
-    def take(self, rows: Indices) -> Regressors:
-        return Regressors(self.numbers[rows], self.group[rows], self.weights[rows])
-
-    def with_columns(self, *columns: Floats) -> Regressors:
-        return self._replace(numbers=np.column_stack([self.numbers, *columns]))
-
-# %% ../../nbs/inference/linear.ipynb #6dc1dcd4
 _MARGIN = 4  # A gap has two sides, and each is computed from rounded numbers
 
 
@@ -53,39 +33,41 @@ def rounding_in_sums(n_units: int, x: Amounts) -> float:
     return _MARGIN * math.sqrt(n_units) * x.largest
 
 
-COLLINEAR = 1e-7  # A direction of unit length that shrinks below this within the groups is rounding error
+@dataclass(eq=False)
+class LinearStatistic:
+    "T, on some rows of a conditioning event. A gap is its value under an assignment, less the observed one."
 
+    event: ConditioningEvent
+    rows: Indices
+    regressors: Regressors  # For those rows; they include the expected exposure
 
-class LeastSquares:
-    "Weighted least squares on some regressors."
+    @cached_property
+    def regression(self) -> LeastSquares:
+        return LeastSquares(self.regressors)
 
-    def __init__(self, regressors: Regressors) -> None:
-        self.weights = (regressors.weights / regressors.weights.mean())[:, None]
-        self.group = np.unique(regressors.group, return_inverse=True)[1]
-        self.members = membership(self.group).T if self.group.any() else None
-        basis = covariate_basis(regressors.numbers)
-        if basis.size and (self.members is not None or np.ptp(self.weights)):
-            vectors, lengths, _ = np.linalg.svd(
-                np.sqrt(self.weights) * self._centred(basis), full_matrices=False
+    @cached_property
+    def x(self) -> Amounts:
+        "The exposures of the rows."
+        every_row = len(self.rows) == len(self.event.graph.units)
+        return self.event.amounts if every_row else self.event.amounts.take(self.rows)
+
+    def residuals(self, values: Floats, tolerance: Floats | float) -> Floats:
+        "Residuals, times the weights."
+        return self.regression.weights * self.regression.residuals(values, tolerance)
+
+    def gaps_of_residuals(self, residuals: Floats) -> Floats:
+        "Columns of `residuals` by assignments. The event must be a biclique."
+        sums = self.x.sums(residuals)
+        return np.asarray(sums - sums[:, self.event.pool.observed, None])
+
+    def gaps(self, values: Floats, tolerance: Floats | float = 0.0) -> Floats:
+        "Columns of `values` by assignments."
+        event = self.event
+        if event.paired:
+            return paired_gaps(
+                event.amounts, event.graph.edges, event.pool.observed, self.rows, self.regressors, values
             )
-            basis = vectors[:, lengths > COLLINEAR] / np.sqrt(self.weights)
-        self.basis = basis  # Orthonormal under the weights, with mean 0 in each group
-
-    @property
-    def rank(self) -> int:
-        "How many coefficients are fitted."
-        return int(self.group.max() + 1 + self.basis.shape[1])
-
-    def _centred(self, values: Floats) -> Floats:
-        if self.members is None:
-            return np.asarray(values - self.weights.T @ values / len(values))
-        means = (self.members @ (self.weights * values)) / (self.members @ self.weights)
-        return np.asarray(values - means[self.group])
-
-    def residuals(self, values: Floats) -> Floats:
-        "The residuals of each column of `values`."
-        centred = self._centred(values)
-        return np.asarray(centred - self.basis @ ((self.weights * self.basis).T @ centred))
+        return self.gaps_of_residuals(self.residuals(values, tolerance))
 
 # %% ../../nbs/inference/linear.ipynb #0c5c203c
 class _Sums(NamedTuple):

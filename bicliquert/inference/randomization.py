@@ -183,7 +183,7 @@ def _why_no_finding(inputs: Inputs, options: Options, evidence: Evidence, outloo
     why_alike = one_dose_for_all if evidence.is_dose else one_sided_exposure
     if all_alike and (note := why_alike(inputs, evidence.z)):
         return note
-    residuals = evaluator.adjustment.on_all_rows(evaluator.null_outcomes(evidence.y, options.effect))
+    residuals = evaluator.adjustment.residuals(evaluator.null_outcomes(evidence.y, options.effect))
     return why_powerless(
         evaluator.event,
         evidence.tails,

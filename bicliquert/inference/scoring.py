@@ -16,15 +16,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bicliquert.conditioning.amounts import Amounts
 from bicliquert.conditioning.pool import ConditioningEvent
-from bicliquert.core.bits import Floats, Indices, Mask, column, unpack
+from bicliquert.core.bits import Floats, Mask, column, unpack
 from bicliquert.core.categories import Covariates, side_by_side
+from bicliquert.core.least_squares import LeastSquares, OnSubsets, Regressors
 from bicliquert.core.memory import require_memory
 from bicliquert.core.spelling import spell
 from bicliquert.exposures.hypotheses import Hypothesis
-from bicliquert.inference.covariates import Regression
 from bicliquert.inference.groups import (
-    NOT_FOCAL,
     Batch,
     batches,
     groups_by_side,
@@ -33,10 +33,10 @@ from bicliquert.inference.groups import (
     plain_moments,
 )
 from bicliquert.inference.pvalues import Scaled, rank_tolerance, scaled
-from bicliquert.inference.statistics import Around, Moments, Statistic, midranks
+from bicliquert.inference.statistics import Around, Moments, Statistic, ranks
 
 # %% auto #0
-__all__ = ['Sides', 'StatisticValues', 'Evaluator', 'Adjustment', 'users_value', 'gap_tolerance']
+__all__ = ['NO_VARIATION', 'Sides', 'StatisticValues', 'Evaluator', 'Adjustment', 'doses_by_side', 'gap_tolerance']
 
 # %% ../../nbs/inference/scoring.ipynb #4962bc25
 class Sides(NamedTuple):
@@ -79,7 +79,7 @@ class Evaluator:
         self.sign = hypothesis.sign
         self.ids = ids if statistic.asks_for else None
         self.exposed = self.event.amounts.column(event.pool.observed)  # 1 in the first condition, or the dose
-        self.adjustment = Adjustment(self.event, _regression(event, statistic, hypothesis, covariates))
+        self.adjustment = Adjustment(self.event, _adjusted_for(event, statistic, hypothesis, covariates))
 
     def __call__(self, y: Floats, effect: float = 0.0) -> StatisticValues:
         "The statistic and its gaps, with `effect` taken from the units observed in the first condition."
@@ -96,7 +96,7 @@ class Evaluator:
 
     def null_outcomes(self, y: Floats, effect: float) -> Scaled:
         "The outcomes that the null holds fixed, scaled to span 1."
-        return scaled(y - effect * self.exposed, abs(effect))
+        return scaled(y - effect * self.exposed, abs(effect) * self.event.amounts.largest)
 
     def sides(self, outcomes: Scaled, unscaled: Floats | None = None) -> Sides:
         "The formula, applied to scaled outcomes. Only a user's function needs them `unscaled` too."
@@ -124,10 +124,10 @@ def _without_assignments(event: ConditioningEvent) -> ConditioningEvent:
     return replace(event, pool=replace(event.pool, z=nothing))
 
 # %% ../../nbs/inference/scoring.ipynb #063aa013
-def _regression(
+def _adjusted_for(
     event: ConditioningEvent, statistic: Statistic, hypothesis: Hypothesis, covariates: Covariates | None
-) -> Regression | None:
-    "The regression on the covariates and the strata; None if there is nothing to adjust for."
+) -> Covariates | None:
+    "The covariates and the strata; None if there is nothing to adjust for."
     graph = event.graph
     given = np.zeros((len(graph.units), 0)) if covariates is None else covariates[graph.units]
     columns = side_by_side(given, graph.strata[:, None] == np.unique(graph.strata)[1:])
@@ -138,7 +138,7 @@ def _regression(
     # A user's function may notice centring, so both sides of a pair must agree on it whatever rows they hold
     always_centre = hypothesis.stratified and statistic.reads == "units"
     is_empty = isinstance(columns, np.ndarray) and not columns.size
-    return Regression(columns) if always_centre or not is_empty else None
+    return columns if always_centre or not is_empty else None
 
 # %% ../../nbs/inference/scoring.ipynb #ed8e9d2d
 @dataclass(eq=False)
@@ -146,37 +146,41 @@ class Adjustment:
     "Turns scaled outcomes into what a statistic compares: residuals, or their ranks."
 
     event: ConditioningEvent
-    regression: Regression | None
+    covariates: Covariates | None
 
     @property
     def by_column(self) -> bool:
         "Whether each assignment has a regression of its own."
-        return self.event.paired and self.regression is not None
+        return self.event.paired and self.covariates is not None
 
-    def on_all_rows(self, outcomes: Scaled) -> Floats:
-        "The residuals of one regression on all the focal units."
-        if self.regression is None:
-            return outcomes.values
-        return self.regression.residuals(outcomes.values, outcomes.tolerance)
+    def residuals(self, outcomes: Scaled, batch: Batch | None = None) -> Floats:
+        "One column of residuals on all the focal units, or one for each match in the `batch`."
+        values = outcomes.values[:, None]
+        if self.covariates is None:
+            return values
+        if batch is None or not self.event.paired:
+            return self._on_all.residuals(values, outcomes.tolerance)
+        subsets, inverses = self._on_matches
+        return subsets.residuals(values, batch.present, inverses[batch.columns], outcomes.tolerance)
 
-    def residuals(self, outcomes: Scaled, present: Mask, columns: slice | Indices) -> Floats:
-        "One column of residuals, or one for each of the pool's `columns`, whose rows are `present`."
-        if self.regression is None or not self.event.paired:
-            return self.on_all_rows(outcomes)[:, None]
-        inverses = self._inverses[columns]
-        return self.regression.residuals_within(outcomes.values, present, inverses, outcomes.tolerance)
-
-    def ranks(self, outcomes: Scaled, present: Mask, columns: slice | Indices) -> Floats:
-        "The ranks of those residuals."
-        tolerance = outcomes.tolerance  # Residuals are no more precise than this
-        if self.regression is None:
-            tolerance = rank_tolerance(outcomes)
-        return midranks(self.residuals(outcomes, present, columns), present, tolerance)
+    def ranks(self, outcomes: Scaled, batch: Batch | None = None) -> Floats:
+        "The centred ranks of those residuals."
+        # Residuals are no more precise than the outcomes' tolerance
+        tolerance = rank_tolerance(outcomes) if self.covariates is None else outcomes.tolerance
+        return (
+            ranks(self.residuals(outcomes, batch), tolerance, None if batch is None else batch.present) - 0.5
+        )
 
     @cached_property
-    def _inverses(self) -> Floats:
-        assert self.regression is not None
-        return np.concatenate([self.regression.inverses(batch.present) for batch in batches(self.event)])
+    def _on_all(self) -> LeastSquares:
+        assert self.covariates is not None
+        return LeastSquares(Regressors.of(self.covariates))
+
+    @cached_property
+    def _on_matches(self) -> tuple[OnSubsets, Floats]:
+        assert self.covariates is not None
+        subsets = OnSubsets(self.covariates)
+        return subsets, np.concatenate([subsets.inverses(batch.present) for batch in batches(self.event)])
 
 # %% ../../nbs/inference/scoring.ipynb #091d0d20
 def _from_moments(evaluator: Evaluator, outcomes: Scaled) -> Floats:
@@ -189,21 +193,20 @@ def _from_moments(evaluator: Evaluator, outcomes: Scaled) -> Floats:
 
     own_ranks = event.paired and statistic.reads == "ranks"
     if not adjustment.by_column and not own_ranks:
-        everyone = np.ones((len(outcomes.values), 1), bool)
-        y = compared(outcomes, everyone, slice(None))[:, 0]
+        y = compared(outcomes)[:, 0]
         return np.array(
             [apply(side) for side in packed_moments(event, y, with_squares=statistic.needs_squares)]
         )
     parts = []
     for batch in batches(event):
-        y = compared(outcomes, batch.present, batch.columns)
+        y = compared(outcomes, batch)
         parts.append([apply(plain_moments(event.graph, y, group)) for group in groups_by_side(event, batch)])
     return np.concatenate(parts, axis=-1)
 
 # %% ../../nbs/inference/scoring.ipynb #4f26f5d4
 def _assignments_by_side(event: ConditioningEvent, batch: Batch) -> Iterator[Mask]:
     "Every unit's treatment under each assignment of the batch; if paired, then also under the observed one."
-    yield unpack(event.pool.z[:, batch.words], batch.present.shape[1])
+    yield unpack(batch.pick(event.pool.z), batch.present.shape[1])
     if event.paired:
         yield column(event.pool.z, event.pool.observed)[:, None]
 
@@ -225,7 +228,7 @@ def _around_by_side(evaluator: Evaluator, batch: Batch) -> Iterator[Around]:
 def _from_neighbours(evaluator: Evaluator, outcomes: Scaled) -> Floats:
     parts = []
     for batch in batches(evaluator.event):
-        y = evaluator.sign * evaluator.adjustment.residuals(outcomes, batch.present, batch.columns)
+        y = evaluator.sign * evaluator.adjustment.residuals(outcomes, batch)
         parts.append([evaluator.statistic.formula(y, around) for around in _around_by_side(evaluator, batch)])
     return np.concatenate(parts, axis=-1)
 
@@ -235,35 +238,38 @@ def _from_function(evaluator: Evaluator, outcomes: Scaled, unscaled: Floats) -> 
     values = np.zeros((2 if event.paired else 1, event.pool.m))
     for batch in batches(event):
         y = unscaled[:, None]
-        if adjustment.regression is not None:
-            y = adjustment.residuals(outcomes, batch.present, batch.columns) * outcomes.spread
+        if adjustment.covariates is not None:
+            y = adjustment.residuals(outcomes, batch) * outcomes.spread
         y = np.broadcast_to(y, batch.present.shape)
-        sides = zip(groups_by_side(event, batch), _assignments_by_side(event, batch), strict=True)
-        for side, (group, z) in enumerate(sides):
-            z = np.broadcast_to(z, (len(z), group.shape[1]))
-            values[side, batch.columns] = [
-                _call(evaluator, *one) for one in zip(y.T, group.T, z.T, strict=True)
-            ]
+        exposures: Iterator[Any] = (
+            doses_by_side(event, batch) if event.is_dose else groups_by_side(event, batch)
+        )
+        for side, (x, z) in enumerate(zip(exposures, _assignments_by_side(event, batch), strict=True)):
+            z = np.broadcast_to(z, (len(z), len(batch.columns)))
+            columns = zip(y.T, np.broadcast_to(x, y.shape).T, batch.present.T, z.T, strict=True)
+            values[side, batch.columns] = [_call(evaluator, *one) for one in columns]
     return values
 
 
-def _call(evaluator: Evaluator, y: Floats, group: NDArray[Any], z: Mask) -> float:
-    "A user's function under one assignment. Every array that it gets is a copy."
-    focal = group != NOT_FOCAL
-    group = group[focal]
-    if not len(group) or group.min() == group.max():
-        return 0.0
-    exposed = group == 0 if n_conditions(evaluator.event.graph) == 2 else group.copy()
-    return users_value(evaluator, y[focal], exposed, focal, z, group)
+def doses_by_side(event: ConditioningEvent, batch: Batch) -> Iterator[Floats]:
+    "The doses under each assignment of the batch; if paired, then also under the observed one."
+    yield Amounts(batch.pick(event.pool.z), len(batch.columns), event.amounts.dose_matrix).matrix()
+    if event.paired:
+        yield event.amounts.column(event.pool.observed)[:, None]
 
 # %% ../../nbs/inference/scoring.ipynb #b3da869b
-def users_value(
-    evaluator: Evaluator, y: Floats, exposure: NDArray[Any], focal: Mask, z: Mask, group: Any = None
-) -> float:
-    "What a user's function returns for the `focal` rows, checked. Their `group`, if any, is for the message."
-    value = np.asarray(evaluator.statistic.formula(y, exposure, **_extras(evaluator, focal, z)))
+NO_VARIATION = 1e-9  # Doses that differ by less than this share of the largest differ by rounding
+
+
+def _call(evaluator: Evaluator, y: Floats, x: NDArray[Any], focal: Mask, z: Mask) -> float:
+    "A user's function under one assignment, given each row's dose or group. Every array that it gets is a copy."
+    x, event = x[focal], evaluator.event
+    if not len(x) or np.ptp(x) <= NO_VARIATION * np.abs(x).max():
+        return 0.0
+    exposure = x == 0 if n_conditions(event.graph) == 2 and not event.is_dose else x.copy()
+    value = np.asarray(evaluator.statistic.formula(y[focal], exposure, **_extras(evaluator, focal, z)))
     if value.size != 1 or value.dtype.kind not in "biuf" or not np.isfinite(value):
-        sizes = len(y) if group is None else f"groups of {np.unique(group, return_counts=True)[1].tolist()}"
+        sizes = len(x) if event.is_dose else f"groups of {np.unique(x, return_counts=True)[1].tolist()}"
         raise ValueError(
             f"statistic must return one finite number, but gave {value.tolist()!r:.60} for {sizes} units. "
             "Make it return a number there too."

@@ -20,6 +20,7 @@ from bicliquert.core.streams import Seed
 from bicliquert.designs.design import Design
 from bicliquert.exposures.hypotheses import SPILLOVER, Null
 from bicliquert.exposures.mappings import Exposure
+from bicliquert.inference.merging import MergingRule
 from bicliquert.inference.randomization import biclique_test
 from bicliquert.plots.results import plot_pvalue_spread
 
@@ -32,7 +33,8 @@ __all__ = ['merge', 'SeedsResult', 'across_seeds']
 # %% ../../nbs/inference/seeds.ipynb #ea7530c5
 def merge(pvalues: Floats) -> float:
     "One valid p-value from several: twice the median, or the lower of the two middle values."
-    return float(min(1.0, 2 * np.sort(pvalues)[(len(pvalues) - 1) // 2]))
+    rank = (len(pvalues) + 1) // 2  # An odd number of runs counts as one more, which found nothing
+    return float(MergingRule(2 * rank, rank).pvalue(pvalues))
 
 # %% ../../nbs/inference/seeds.ipynb #aaf6c6c8
 _MOST_NOTES = 3  # Runs may differ in the wording of their notes; the table has them all

@@ -5,32 +5,28 @@
 # %% ../../nbs/inference/slopes.ipynb #641e9629
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bicliquert.conditioning.amounts import Amounts
 from bicliquert.conditioning.forecast import expected_doses
 from bicliquert.conditioning.pool import ConditioningEvent
-from bicliquert.core.bits import Floats, Indices, Mask, column, take_columns, unpack
+from bicliquert.core.bits import Floats, Indices
 from bicliquert.core.categories import Covariates, WithCategory, side_by_side
+from bicliquert.core.least_squares import OnSubsets, Regressors
 from bicliquert.exposures.hypotheses import Hypothesis
-from bicliquert.inference.covariates import Regression
-from bicliquert.inference.linear import LeastSquares, Regressors, paired_gaps, rounding_in_sums
-from bicliquert.inference.pvalues import TIE, Scaled, scaled
-from bicliquert.inference.scoring import Evaluator, Sides, StatisticValues, users_value
+from bicliquert.inference.groups import Batch, batches
+from bicliquert.inference.linear import LinearStatistic, rounding_in_sums
+from bicliquert.inference.pvalues import TIE, Scaled
+from bicliquert.inference.scoring import NO_VARIATION, Evaluator, StatisticValues, doses_by_side
 from bicliquert.inference.statistics import Statistic
 
 # %% auto #0
-__all__ = ['DoseEvaluator', 'RecentredDose', 'evaluator_for', 'evaluated_columns']
+__all__ = ['DoseEvaluator', 'RecentredDose', 'evaluator_for']
 
 # %% ../../nbs/inference/slopes.ipynb #0eb4e2d7
-_NO_VARIATION = 1e-9  # Of the largest possible dose. Recentred doses below this are rounding error
-
-
 class DoseEvaluator(Evaluator):
     """Computes one statistic of a dose under every assignment of one conditioning event.
 
@@ -45,25 +41,22 @@ class DoseEvaluator(Evaluator):
         outcomes = self.null_outcomes(y, effect)
         if self.statistic.reads == "ranks":
             gaps = self.rank_gaps(outcomes, np.arange(self.event.pool.m))
-            observed = self.recentred.slope(self._ranks_of_all(outcomes))
+            observed = self.recentred.slope(self.adjustment.ranks(outcomes)[:, 0])
             return StatisticValues(observed, gaps, self.tolerance(TIE))
         observed = outcomes.spread * self.recentred.slope(outcomes.values)
         gaps = outcomes.spread * self.recentred.gaps(outcomes.values)
         return StatisticValues(observed, gaps, outcomes.spread * self.tolerance(outcomes.tolerance))
 
-    def null_outcomes(self, y: Floats, effect: float) -> Scaled:
-        return scaled(y - effect * self.exposed, abs(effect) * self.event.amounts.largest)
-
-    def sides(self, outcomes: Scaled, unscaled: Floats | None = None) -> Sides:
-        "A user's function under every assignment."
-        assert unscaled is not None
-        return _from_function(self, outcomes, unscaled)
-
     def rank_gaps(self, outcomes: Scaled, columns: Indices) -> Floats:
-        "The gaps of the slope of the ranks, for some of the pool's columns."
-        if self.event.paired:
-            return _paired_rank_gaps(self, outcomes, columns)
-        return np.asarray(self.recentred.gaps(self._ranks_of_all(outcomes))[columns])
+        "The gaps of the slope of the ranks, for some of the pool's columns. A pair ranks its own units afresh."
+        if not self.event.paired:
+            return np.asarray(self.recentred.gaps(self.adjustment.ranks(outcomes)[:, 0])[columns])
+        return np.concatenate(
+            [
+                (self.recentred.contrasts(batch) * self.adjustment.ranks(outcomes, batch)).sum(axis=0)
+                for batch in batches(self.event, columns)
+            ]
+        )
 
     def tolerance(self, of_values: float) -> float:
         "The largest gap that is a tie, if each value may be off by `of_values`."
@@ -74,10 +67,6 @@ class DoseEvaluator(Evaluator):
     def recentred(self) -> RecentredDose:
         return RecentredDose(self.event, self.covariates)
 
-    def _ranks_of_all(self, outcomes: Scaled) -> Floats:
-        everyone = np.ones((len(self.exposed), 1), bool)
-        return self.adjustment.ranks(outcomes, everyone, np.array([self.event.pool.observed]))[:, 0]
-
 # %% ../../nbs/inference/slopes.ipynb #d826a700
 class RecentredDose:
     "The focal units' doses, less what the expected dose, the covariates and own treatment explain."
@@ -87,17 +76,14 @@ class RecentredDose:
         graph, x = event.graph, event.amounts
         given = np.zeros((len(graph.units), 0)) if covariates is None else covariates[graph.units]
         self._table = side_by_side(given, expected_doses(event)[:, None])
-        equal_weights = np.ones(len(graph.units))
-        if isinstance(
-            self._table, WithCategory
-        ):  # There are at most two strata, so one column tells them apart
-            numbers = np.column_stack([self._table.numbers, graph.strata])
-            self.regressors = Regressors(numbers, self._table.category, equal_weights)
+        regressors = Regressors.of(self._table)
+        if isinstance(self._table, WithCategory):  # One column tells the treated from the untreated
+            regressors = regressors.with_columns(graph.strata.astype(float))
         else:
-            self.regressors = Regressors(self._table, graph.strata, equal_weights)
-        self.regression = LeastSquares(self.regressors)
-        self.observed = self.regression.residuals(x.column(event.pool.observed)[:, None])[:, 0]
-        varies = np.abs(self.observed).max() > _NO_VARIATION * x.largest
+            regressors = regressors._replace(group=graph.strata)
+        self.linear = LinearStatistic(event, np.arange(len(graph.units)), regressors)
+        self.observed = self.linear.regression.residuals(x.column(event.pool.observed))
+        varies = np.abs(self.observed).max() > NO_VARIATION * x.largest
         self.divisor = float(self.observed @ self.observed) if varies else x.largest**2 or 1.0
 
     def slope(self, values: Floats) -> float:
@@ -106,28 +92,20 @@ class RecentredDose:
 
     def gaps(self, values: Floats) -> Floats:
         "The statistic of `values` under each assignment, less that under the observed one."
-        event, observed = self.event, self.event.pool.observed
-        if event.paired:
-            rows = np.arange(len(values))
-            sums = paired_gaps(
-                event.amounts, event.graph.edges, observed, rows, self.regressors, np.c_[values]
-            )
-        else:
-            sums = event.amounts.sums(self.regression.residuals(np.c_[values]))
-        return np.asarray((sums[0] - sums[0, observed]) / self.divisor)
+        return np.asarray(self.linear.gaps(values[:, None])[0] / self.divisor)
 
-    def contrasts(self, present: Mask, doses: Floats) -> Floats:
-        "For each column of `doses`, the weights that turn values into its gap. They are 0 where not `present`."
-        change = (doses - self.event.amounts.column(self.event.pool.observed)[:, None]) * present
+    def contrasts(self, batch: Batch) -> Floats:
+        "For each assignment of the batch, the weights that turn values into its gap; 0 for rows not present."
+        seen = self.event.amounts.column(self.event.pool.observed)[:, None]
+        change = (next(doses_by_side(self.event, batch)) - seen) * batch.present
         if not self.event.paired:
-            return self.regression.residuals(change) / self.divisor
-        basis = self._dense.basis
-        slopes = np.einsum("kab,bk->ak", self._dense.inverses(present), basis.T @ change)
-        return np.asarray((change - basis @ slopes) * present / self.divisor)
+            return self.linear.regression.residuals(change) / self.divisor
+        residuals = self._subsets.residuals(change, batch.present, self._subsets.inverses(batch.present))
+        return np.asarray(residuals * batch.present / self.divisor)
 
     @cached_property
-    def _dense(self) -> Regression:
-        return Regression(np.column_stack([np.asarray(self._table), self.event.graph.strata]))
+    def _subsets(self) -> OnSubsets:
+        return OnSubsets(np.column_stack([np.asarray(self._table), self.event.graph.strata]))
 
 # %% ../../nbs/inference/slopes.ipynb #2394e92e
 def evaluator_for(
@@ -140,44 +118,3 @@ def evaluator_for(
     "The evaluator of a statistic, for exposure conditions or for a dose."
     kind = DoseEvaluator if event.is_dose else Evaluator
     return kind(event, statistic, hypothesis, covariates, ids)
-
-
-def evaluated_columns(event: ConditioningEvent, columns: Indices) -> Iterator[tuple[Indices, Mask, Floats]]:
-    "Some of the pool's columns, a few at a time: their numbers, the rows that are focal in each, and the doses."
-    n_batches = 1 + len(columns) * len(event.pool.z) // _CELLS_AT_ONCE
-    for some in np.array_split(columns, min(len(columns), n_batches)):
-        present = unpack(take_columns(event.graph.edges, some), len(some))
-        doses = Amounts(take_columns(event.pool.z, some), len(some), event.amounts.dose_matrix).matrix()
-        yield some, present, doses
-
-
-_CELLS_AT_ONCE = 2**18  # Their floats fit in a processor's cache
-
-# %% ../../nbs/inference/slopes.ipynb #99592102
-def _paired_rank_gaps(evaluator: DoseEvaluator, outcomes: Scaled, columns: Indices) -> Floats:
-    gaps = []
-    for some, present, doses in evaluated_columns(evaluator.event, columns):
-        ranks = evaluator.adjustment.ranks(outcomes, present, some)
-        gaps.append((evaluator.recentred.contrasts(present, doses) * ranks).sum(axis=0))
-    return np.concatenate(gaps)
-
-
-def _from_function(evaluator: DoseEvaluator, outcomes: Scaled, unscaled: Floats) -> Sides:
-    event, adjustment = evaluator.event, evaluator.adjustment
-
-    def value(y: Floats, dose: Floats, focal: Mask, k: int) -> float:
-        if not focal.any() or np.ptp(dose[focal]) <= _NO_VARIATION * np.abs(dose[focal]).max():
-            return 0.0
-        return users_value(evaluator, y[focal], dose[focal], focal, column(event.pool.z, k))
-
-    drawn, observed = np.zeros((2, event.pool.m))
-    for some, present, doses in evaluated_columns(event, np.arange(event.pool.m)):
-        y = unscaled[:, None]
-        if adjustment.regression is not None:
-            y = adjustment.residuals(outcomes, present, some) * outcomes.spread
-        y = np.broadcast_to(y, present.shape)
-        for place, k in enumerate(some):
-            drawn[k] = value(y[:, place], doses[:, place], present[:, place], k)
-            if event.paired:
-                observed[k] = value(y[:, place], evaluator.exposed, present[:, place], event.pool.observed)
-    return Sides(drawn, observed if event.paired else drawn[[event.pool.observed]])

@@ -12,14 +12,15 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bicliquert.core.bits import Floats, Mask
+from bicliquert.core.bits import Floats, Indices, Mask
 from bicliquert.core.checks import one_of
+from bicliquert.core.kernels import kernel
 from bicliquert.core.spelling import spell
 from bicliquert.exposures.hypotheses import Hypothesis
 
 # %% auto #0
 __all__ = ['LEAST_VARIANCE', 'LEAST_SCALE', 'DIFFERENCE', 'STUDENTIZED', 'Moments', 'difference', 'studentized_parts',
-           'studentized', 'spread', 'studentized_spread', 'midranks', 'Around', 'edge_contrast', 'score',
+           'studentized', 'spread', 'studentized_spread', 'ranks', 'Around', 'edge_contrast', 'score',
            'correlation_parts', 'has_treated_neighbour', 'Statistic', 'choose_statistic']
 
 # %% ../../nbs/inference/statistics.ipynb #3c303dec
@@ -82,19 +83,30 @@ def studentized_spread(groups: Moments, n_conditions: int) -> Floats:
     return np.sqrt(_scatter(groups.mean, precision, n_conditions))
 
 # %% ../../nbs/inference/statistics.ipynb #6bee14bf
-def midranks(y: Floats, present: Mask, tolerance: float) -> Floats:
-    "For each column, the rank of each `present` row among those, centred and divided by their number."
-    order = np.argsort(y, axis=0)
-    counted = np.take_along_axis(present, order, axis=0)
-    seen = np.cumsum(counted, axis=0, dtype=np.int32)
-    starts_tie = np.diff(np.take_along_axis(y, order, axis=0), axis=0, prepend=-np.inf) > tolerance
-    ends_tie = np.roll(starts_tie, -1, axis=0)
-    # For each row in sorted order: how many units lie below its run of ties, and how many up to the run's end
-    below = np.maximum.accumulate(np.where(starts_tie, seen - counted, 0), axis=0)
-    through = np.minimum.accumulate(np.where(ends_tie, seen, len(y))[::-1], axis=0)[::-1]
-    ranks = np.empty(seen.shape)
-    np.put_along_axis(ranks, order, (below + through) / (2 * np.maximum(seen[-1:], 1)) - 0.5, axis=0)
-    return ranks
+@kernel
+def _fill_ranks(y: Floats, order: Indices, present: Mask, tolerance: float, out: Floats) -> None:
+    for k in range(present.shape[1]):
+        values, rows = y[:, min(k, y.shape[1] - 1)], order[:, min(k, y.shape[1] - 1)]
+        total = max(present[:, k].sum(), 1)
+        start = below = tied = 0
+        for place, row in enumerate(rows):
+            tied += present[row, k]
+            if place + 1 == len(rows) or values[rows[place + 1]] - values[row] > tolerance:
+                for member in rows[start : place + 1]:
+                    out[member, k] = (below + tied / 2) / total
+                start, below, tied = place + 1, below + tied, 0
+
+
+def ranks(values: Floats, tolerance: float, present: Mask | None = None) -> Floats:
+    """Ranks as shares of the units, between 0 and 1. Values within `tolerance` of each other share their mean rank.
+
+    With `present`, each of its columns gets the ranks among its own rows. `values` then has one column, or as many.
+    """
+    y = values[:, None] if values.ndim == 1 else values
+    counted = np.ones(y.shape, bool) if present is None else present
+    shares = np.empty(counted.shape)
+    _fill_ranks(y, np.argsort(y, axis=0), counted, tolerance, shares)
+    return shares.reshape(values.shape) if present is None else shares
 
 # %% ../../nbs/inference/statistics.ipynb #10c14143
 @dataclass(eq=False)

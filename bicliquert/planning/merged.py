@@ -19,6 +19,7 @@ from bicliquert.conditioning.forecast import Forecast
 from bicliquert.conditioning.methods import FOCAL_OR_PAIRWISE, prepare_for_table
 from bicliquert.conditioning.procedure import Procedure
 from bicliquert.core.bits import Floats
+from bicliquert.core.least_squares import Regressors
 from bicliquert.core.parallel import run_seeded
 from bicliquert.core.streams import Seed
 from bicliquert.estimation.expected import observed_and_expected
@@ -28,7 +29,6 @@ from bicliquert.exposures.own_treatment import Among
 from bicliquert.inference.adaptive import Surroundings, surroundings_of
 from bicliquert.inference.all_rows import Observations, Sample, TableOptions
 from bicliquert.inference.inputs import Inputs
-from bicliquert.inference.linear import Regressors
 from bicliquert.inference.merging import Schedule
 from bicliquert.inference.runs import merged_findings, schedule_for
 from bicliquert.planning.simulation import batch_sizes, power_table

@@ -19,13 +19,13 @@ from bicliquert.conditioning.forecast import Forecast, closer_forecast
 from bicliquert.conditioning.methods import METHODS
 from bicliquert.core.checks import as_numbers, one_of, proportion, whole_number
 from bicliquert.core.display import as_html, as_text, number
+from bicliquert.core.least_squares import LeastSquares
 from bicliquert.core.spelling import spell
 from bicliquert.core.streams import Seed, stream
 from bicliquert.designs.design import Design
 from bicliquert.exposures.hypotheses import SPILLOVER, Null
 from bicliquert.exposures.mappings import Exposure
 from bicliquert.inference.all_rows import STATISTICS, TableOptions
-from bicliquert.inference.covariates import Regression
 from bicliquert.inference.inputs import Inputs, read_inputs
 from bicliquert.inference.randomization import Options, read_options
 from bicliquert.inference.statistics import choose_statistic
@@ -301,9 +301,7 @@ def _sigma(inputs: Inputs) -> float:
     eligible = inputs.procedure.setting.units
     units = eligible[~np.isnan(inputs.y[eligible])]
     y = inputs.y[units]
-    regression = Regression(
-        np.zeros((len(units), 0)) if inputs.covariates is None else inputs.covariates[units]
-    )
+    regression = LeastSquares.on(inputs.covariates, units)
     residuals = regression.residuals(y, ROUNDING * np.abs(y).max())
     if not residuals.any():
         raise ValueError(
