@@ -8,7 +8,7 @@ from report import header, row
 
 import bicliquert as bq
 from bicliquert.core.least_squares import Regressors
-from bicliquert.experiments.contrasts import list_contrasts
+from bicliquert.experiments.contrasts import Study, list_contrasts
 from bicliquert.inference.all_rows import Observations, Sample
 
 
@@ -26,7 +26,7 @@ def field_maker(coords):
 
 def contrast_for(design, exposure, among="untreated", z=None):
     z = pd.Series(design.sample(1, rng=0)[:, 0] if z is None else z)
-    return list_contrasts(design, z, np.ones(design.n, bool), exposure, among)[0]
+    return list_contrasts(Study(design, z, np.ones(design.n, bool)), exposure, among)[0]
 
 
 def observations_of(outcomes, surroundings):

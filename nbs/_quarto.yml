@@ -130,9 +130,14 @@ website:
       - section: Estimation
         href: estimation/index.ipynb
         contents:
-          - estimation/average.ipynb
-          - estimation/overlap.ipynb
           - estimation/expected.ipynb
+          - estimation/average.ipynb
+          - estimation/model.ipynb
+          - estimation/direct_test.ipynb
+          - estimation/sandwich.ipynb
+          - estimation/dummies.ipynb
+          - estimation/shares.ipynb
+          - estimation/overlap.ipynb
       - section: Tables
         href: tables/index.ipynb
         contents:
@@ -151,7 +156,12 @@ website:
         href: experiments/index.ipynb
         contents:
           - experiments/experiment.ipynb
+          - experiments/effects.ipynb
+          - experiments/terms.ipynb
+          - experiments/together.ipynb
+          - experiments/differences.ipynb
           - experiments/analyze.ipynb
+          - experiments/rows.ipynb
           - experiments/contrasts.ipynb
           - experiments/variables.ipynb
           - experiments/remarks.ipynb

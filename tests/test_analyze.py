@@ -249,9 +249,9 @@ def test_one_wild_outcome_does_not_spoil_the_ranks_of_residuals(data):
 def test_rare_treatment_still_joins_the_units_that_it_reaches():
     site = np.arange(30_000) // 2
     design = bq.Bernoulli(30_000, np.tile([0.001, 0], 15_000))
-    overlap = overlap_of(randomization_of(design), bq.Cluster(site))
+    overlap = overlap_of(randomization_of(design), [bq.Cluster(site)])
     assert overlap.pair_sums(np.arange(30_000), np.ones((30_000, 1)))[0] == 4 * 15_000
-    linked = overlap_of(randomization_of(design), bq.Spatial(3.0 * site, 1))
+    linked = overlap_of(randomization_of(design), [bq.Spatial(3.0 * site, 1)])
     assert linked.pair_sums(np.arange(30_000), np.ones((30_000, 1)))[0] == 4 * 15_000
 
 

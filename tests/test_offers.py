@@ -115,7 +115,7 @@ def test_those_not_offered_stay_members_of_their_cluster(table):
         together = drawn_together(randomization_of(reordered(design, backwards)))
         assert (pd.factorize(together[backwards])[0] == VILLAGE).all()
         far_apart = bq.Spatial(np.arange(60), 0.5)
-        pairs = overlap_of(randomization_of(design), far_apart).pair_sums(np.arange(60), np.ones((60, 1)))
+        pairs = overlap_of(randomization_of(design), [far_apart]).pair_sums(np.arange(60), np.ones((60, 1)))
         assert pairs[0] == 10 * 6**2
 
 

@@ -21,7 +21,7 @@ from bicliquert.exposures.doses import Weights, membership
 from bicliquert.exposures.own_treatment import AMONG, OwnTreatmentFixed
 
 # %% auto #0
-__all__ = ['LOST_ROWS', 'CompareSaturations', 'compare_saturations']
+__all__ = ['CompareSaturations', 'compare_saturations']
 
 # %% ../../nbs/conditioning/saturations.ipynb #0684ca45
 @dataclass(frozen=True, eq=False)
@@ -51,9 +51,6 @@ class CompareSaturations(Procedure[ConditioningEvent]):
         nobody = np.zeros(len(self.home), bool)
         number = _positions(other.arms, nobody, rng) if self.fixed_counts else rng.random(len(nobody))
         return other, number < other.cut(other.arms.arm)
-
-    def notes(self, statistic: str) -> list[str]:
-        return [] if self.fixed_counts else [LOST_ROWS]
 
     @property
     def outside(self) -> Mask:
@@ -113,10 +110,3 @@ def compare_saturations(
     setting = Setting(design, hypothesis, np.flatnonzero(eligible))
     home = arms.cluster if home is None else home
     return CompareSaturations(setting, arms, counts_are_fixed(design), low, high, own, home, in_table=True)
-
-# %% ../../nbs/conditioning/saturations.ipynb #c83cb474
-LOST_ROWS = (
-    "The counts are not the rounded shares, as when rows were lost. The test is exact if members were "
-    "treated independently. If their number was fixed it is close: in simulations of such trials, a test "
-    "at 5% rejected a true null up to 6% of the time."
-)

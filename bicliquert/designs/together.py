@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import rel_entr
 
-from bicliquert.core.bits import Indices, Mask, pack, row_counts, unpack
+from bicliquert.core.bits import Floats, Indices, Mask, pack, row_counts, unpack
 from bicliquert.core.streams import stream
 from bicliquert.designs.any_design import ListedMechanism, SampledMechanism
 from bicliquert.designs.design import Randomization
@@ -21,7 +21,8 @@ from bicliquert.designs.two_stage import TwoStageRandomization
 from bicliquert.exposures.neighbours import links_between
 
 # %% auto #0
-__all__ = ['DRAWS', 'MOST_COMPARED', 'drawn_together', 'left_to_chance', 'block_of_each']
+__all__ = ['DRAWS', 'MOST_COMPARED', 'drawn_together', 'chance_of_treatment', 'can_be_treated', 'left_to_chance', 'treated_whole',
+           'block_of_each']
 
 # %% ../../nbs/designs/together.ipynb #a726d37d
 DRAWS = 512  # Enough to show a correlation of 0.25 between two units
@@ -66,18 +67,44 @@ def drawn_together(randomization: Randomization) -> Indices:
     return randomized
 
 
-def left_to_chance(randomization: Randomization) -> Mask:
-    "The units that are treated in some assignments and not in others."
+def chance_of_treatment(randomization: Randomization) -> Floats | None:
+    "For each unit; None unless the design states it."
     mechanism, randomized_as = randomization.mechanism, randomization.randomized_as
-    if isinstance(mechanism, (BernoulliTrials, CompleteRandomization)):
-        share = mechanism.chance if randomized_as is None else mechanism.chance[randomized_as]
-    elif isinstance(mechanism, (ListedMechanism, SampledMechanism)):
-        share = row_counts(randomization.draw(4 * DRAWS, stream(0, "together"))) / (4 * DRAWS)
-    else:
+    if not isinstance(mechanism, (BernoulliTrials, CompleteRandomization)):
+        return None
+    return mechanism.chance if randomized_as is None else mechanism.chance[randomized_as]
+
+
+def _share_treated(randomization: Randomization) -> Floats:
+    "The same, or else each unit's share of some draws."
+    chance = chance_of_treatment(randomization)
+    if chance is not None:
+        return chance
+    return row_counts(randomization.draw(4 * DRAWS, stream(0, "together"))) / (4 * DRAWS)
+
+
+def can_be_treated(randomization: Randomization) -> Mask:
+    "The units that are treated in some assignment."
+    return _share_treated(randomization) > 0
+
+
+def left_to_chance(randomization: Randomization) -> Mask:
+    "The units that are treated in some assignments and not in others. In two stages, all are taken to be."
+    if isinstance(randomization.mechanism, (TwoStageRandomization, BernoulliWithinClusters)):
         return np.ones(randomization.n, bool)
+    share = _share_treated(randomization)
     return (share > 0) & (share < 1)
 
 # %% ../../nbs/designs/together.ipynb #80566c49
+def treated_whole(randomization: Randomization) -> bool:
+    "Whether some units are drawn together, and those that can be treated then always share their treatment."
+    uncertain = left_to_chance(randomization)
+    draw = drawn_together(randomization)[uncertain]
+    z = randomization.draw(64, stream(0, "together"))[uncertain, 0]
+    _, first, which = np.unique(draw, return_index=True, return_inverse=True)
+    return len(first) < len(draw) and bool((z == z[first][which]).all())
+
+
 def block_of_each(randomization: Randomization) -> Indices:
     "For each unit, the number of the block in which its treatment, or its cluster's share, is drawn."
     mechanism = randomization.mechanism

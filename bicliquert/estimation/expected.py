@@ -5,47 +5,289 @@
 # %% ../../nbs/estimation/expected.ipynb #366b5444
 from __future__ import annotations
 
-import numpy as np
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
 
-from bicliquert.conditioning.pairwise import Pairwise
-from bicliquert.conditioning.pool import Pool, Setting
-from bicliquert.core.bits import Floats, Mask, unpack
+import numpy as np
+from numpy.typing import NDArray
+
+from bicliquert.conditioning.amounts import Amounts
+from bicliquert.conditioning.pool import Pool, make_pool
+from bicliquert.core.bits import Bits, Floats, Indices, Mask, column, pack, unpack
+from bicliquert.core.kernels import kernel
 from bicliquert.core.streams import stream
 from bicliquert.designs.any_design import SampledMechanism
-from bicliquert.estimation.average import Exposed
+from bicliquert.designs.design import Design, randomization_of
+from bicliquert.designs.together import (
+    can_be_treated,
+    chance_of_treatment,
+    drawn_together,
+    treated_whole,
+)
+from bicliquert.estimation.overlap import Overlap, overlap_of
+from bicliquert.exposures.doses import Dose, weights_of
+from bicliquert.exposures.mappings import Custom, Exposure, indicators_of
 
 # %% auto #0
-__all__ = ['CELLS', 'FEWEST_DRAWS', 'MOST_DRAWS', 'MOST_CALLS', 'observed_and_expected']
+__all__ = ['States', 'LEFT_OUT', 'CELLS_AT_ONCE', 'CELLS', 'FEWEST_DRAWS', 'MOST_DRAWS', 'MOST_CALLS', 'Comparison', 'Seen',
+           'Draws', 'Expectation', 'two_halves', 'sums_by_state', 'Extremes', 'Exposures', 'Mappings']
 
-# %% ../../nbs/estimation/expected.ipynb #902b358f
+# %% ../../nbs/estimation/expected.ipynb #5e4f7b90
+class Comparison(NamedTuple):
+    "The effect of one column of exposure, among the units with some own treatments."
+
+    column: int
+    own: tuple[bool, ...]  # Empty if the exposure's own levels say who is compared
+    rivals: tuple[int, ...] = ()
+
+
+class Seen(NamedTuple):
+    "One assignment, and the exposures that it gives."
+
+    z: Mask
+    x: Floats  # Units by columns
+
+    def compared(self, comparison: Comparison) -> Mask:
+        "The units of a comparison."
+        has_own = np.isin(self.z, comparison.own or (False, True))
+        return np.asarray(has_own & ~self.x[:, list(comparison.rivals)].any(axis=1))
+
+# %% ../../nbs/estimation/expected.ipynb #ee6e21fc
+# For each unit and assignment: 0 if it is untreated, 1 if treated, and LEFT_OUT if it is not compared
+States: TypeAlias = NDArray[np.int8]
+LEFT_OUT = -1
+
+
+class Draws(NamedTuple):
+    "Assignments from the design, the observed one among them, and the columns of exposure under each."
+
+    pool: Pool
+    x: list[Amounts]
+
+    def seen(self, k: int) -> Seen:
+        "Assignment `k`."
+        z = column(self.pool.z, k)
+        return Seen(z, np.column_stack([np.zeros((len(z), 0)), *(x.column(k) for x in self.x)]))
+
+    def states(self, units: Indices, comparison: Comparison | None) -> States:
+        "Without a comparison, no unit is left out."
+        states = unpack(self.pool.z[units], self.pool.m).astype(np.int8)
+        if comparison is None:
+            return states
+        if len(comparison.own) == 1:
+            states[states != comparison.own[0]] = LEFT_OUT
+        elif not comparison.own:
+            states[:] = 0
+        for rival in comparison.rivals:
+            states[self.x[rival].rows(units) != 0] = LEFT_OUT
+        return states
+
+# %% ../../nbs/estimation/expected.ipynb #3d09a4f1
+class Expectation(NamedTuple):
+    "Two independent copies of what the design gives each unit, if it is untreated and if it is treated."
+
+    chance: Floats  # Copies by units by own treatments
+    given: Floats  # Columns by copies by units by own treatments
+
+    @property
+    def uncertain(self) -> Mask:
+        "The units that may be treated, and may not."
+        return np.asarray((self.chance.sum(axis=0) > 0).all(axis=1))
+
+    @property
+    def overall(self) -> Floats:
+        "Columns by copies by units: the expected exposure, whatever the unit's own treatment."
+        return np.asarray((self.given * self.chance).sum(axis=3))
+
+
+def two_halves(pool: Pool) -> Floats:
+    "Two rows of probabilities. If the assignments were drawn, the rows share none and omit the observed one."
+    halves = np.array([pool.weights, pool.weights])
+    if not pool.enumerated:
+        halves[0, ::2] = halves[1, 1::2] = halves[:, pool.observed] = 0
+    return np.asarray(halves / halves.sum(axis=1, keepdims=True))
+
+
+@kernel
+def sums_by_state(values: Floats, states: States, halves: Floats) -> Floats:
+    "Copies by units by own treatments: the sum of probability times value."
+    sums = np.zeros((2, len(values), 2))
+    for unit in range(len(values)):
+        row, state = values[unit], states[unit]
+        for own in range(2):
+            first = second = 0.0
+            for k in range(len(row)):
+                value = row[k] if state[k] == own else 0.0
+                first += value * halves[0, k]
+                second += value * halves[1, k]
+            sums[0, unit, own], sums[1, unit, own] = first, second
+    return sums
+
+# %% ../../nbs/estimation/expected.ipynb #802e2313
+CELLS_AT_ONCE = 100_000  # Units times draws: they stay in the processor's cache
+
+
+def _simulated(draws: Draws, comparison: Comparison | None) -> Expectation:
+    n, halves = len(draws.pool.z), two_halves(draws.pool)
+    chance, totals = np.zeros((2, n, 2)), np.zeros((len(draws.x), 2, n, 2))
+    wanted = range(len(draws.x)) if comparison is None else [comparison.column]
+    for units in np.array_split(np.arange(n), 1 + n * draws.pool.m // CELLS_AT_ONCE):
+        states = draws.states(units, comparison)
+        chance[:, units] = sums_by_state(np.ones(states.shape), states, halves)
+        for k in wanted:
+            totals[k][:, units] = sums_by_state(np.asarray(draws.x[k].rows(units), float), states, halves)
+    # If a unit's own treatment never came up, it gets the mean of all units
+    mean = totals.sum(axis=(1, 2, 3), keepdims=True) / (chance.sum() or 1)
+    return Expectation(chance, np.where(chance > 0, totals / np.where(chance > 0, chance, 1), mean))
+
+# %% ../../nbs/estimation/expected.ipynb #92a07af3
+class Extremes(NamedTuple):
+    "The two ends of a total effect."
+
+    nobody: Seen
+    everyone: Seen  # All who could be treated
+
+
+class Exposures(ABC):
+    "Some columns of exposure, under a design."
+
+    follows_treatment = True  # Whether the exposures are functions of who is treated
+
+    @property
+    def in_whole_clusters(self) -> bool:
+        "Whether clusters are treated whole."
+        return False
+
+    @abstractmethod
+    def seen(self, z: Mask) -> Seen:
+        "The exposures that were observed, if `z` says who was treated."
+
+    @abstractmethod
+    def draw(self, z: Mask, m: int, rng: np.random.Generator) -> Draws:
+        "A pool of at most `m` assignments that holds the observed `z`."
+
+    @abstractmethod
+    def expected(self, z: Mask, comparison: Comparison | None) -> Expectation:
+        "Among the units of a comparison, or among all. It does not depend on which `z` was observed."
+
+    @abstractmethod
+    def comparisons(self, own: tuple[bool, ...]) -> list[Comparison]:
+        "Those that a table reports."
+
+    @abstractmethod
+    def centres(self, expectation: Expectation, varies: Mask) -> Floats:
+        """Columns by units by own treatments: the exposures at which the direct effect is taken.
+
+        `varies` says, by column and own treatment, whether the exposure is left to chance.
+        """
+
+    def is_dose(self, comparison: Comparison) -> bool:
+        "Whether it is of an amount, and not of yes or no."
+        return False
+
+    @property
+    @abstractmethod
+    def extremes(self) -> Extremes | None:
+        "What treating nobody and everyone would give. None if the columns cannot say."
+
+    @property
+    @abstractmethod
+    def overlap(self) -> Overlap:
+        "Which units one random draw reaches together."
+
+    @property
+    @abstractmethod
+    def cluster(self) -> Indices:
+        "Each unit's unit of randomization, or its cluster in the first of two stages."
+
+# %% ../../nbs/estimation/expected.ipynb #d529cb00
 CELLS = 20_000_000  # Units times draws: a tenth of a second
 FEWEST_DRAWS = 256
 MOST_DRAWS = 400_000
 MOST_CALLS = 4000  # Of a function of the user's
 
 
-def _two_halves(pool: Pool) -> Floats:
-    "Two columns of weights on the assignments. If those were drawn, the halves share none and omit the observed."
-    if pool.enumerated:
-        return np.column_stack([pool.weights, pool.weights])
-    is_odd = np.arange(pool.m) % 2 == 1
-    is_fresh = np.arange(pool.m) != pool.observed
-    return np.column_stack([pool.weights * (is_fresh & is_odd), pool.weights * (is_fresh & ~is_odd)])
+def _columns_of(exposure: Exposure, order: Indices | slice, z: Bits, m: int) -> list[Amounts]:
+    "The column of an exposure and then its rivals, in the order of the design."
+    if isinstance(exposure, Dose):
+        columns = [Amounts(z[order], m, weights_of(exposure))]
+    else:
+        columns = [Amounts(bits, m) for bits in indicators_of(exposure, z[order], m)]
+    return columns if isinstance(order, slice) else [one.take(np.argsort(order)) for one in columns]
 
 
-def observed_and_expected(setting: Setting, z: Mask) -> Exposed:
-    "The observed exposures, and two independent estimates of E[exposure | the unit's own treatment]."
-    most = MOST_CALLS if isinstance(setting.randomization.mechanism, SampledMechanism) else MOST_DRAWS
-    n_draws = min(max(CELLS // len(z), FEWEST_DRAWS), most)
-    event = Pairwise(setting, in_table=True).condition(z, n_draws, stream(0, "expected"))
-    pool, graph, x = event.pool, event.graph, event.amounts
-    halves = _two_halves(pool)
+def _n_columns(exposure: Exposure) -> int:
+    return 3 if isinstance(exposure, Custom) else 1 + ("between" in exposure.levels)
 
-    totals, chances = np.zeros((2, len(graph.units), 2))
-    for rows in np.array_split(np.arange(len(graph.units)), 1 + len(graph.units) * pool.m // 100_000):
-        present = unpack(graph.edges[rows], pool.m).astype(float)
-        totals[rows] = (x.rows(rows) * present) @ halves
-        chances[rows] = present @ halves
-    overall = totals.sum() / (chances.sum() or 1)  # For a unit whose own treatment never came up
-    expected = np.divide(totals, chances, out=np.full_like(totals, overall), where=chances > 0)
-    return Exposed(graph.units, x.column(pool.observed), *expected.T)
+# %% ../../nbs/estimation/expected.ipynb #ebe4dbbd
+def _centres(expectation: Expectation, separable: Mask) -> Floats:
+    centres = expectation.given.mean(axis=1)
+    overall, possible = expectation.overall.mean(axis=1), expectation.uncertain
+    for k, by_own in enumerate(separable):
+        if by_own.all():
+            centres[k] = overall[k][:, None]
+        elif by_own.any():
+            centres[k, possible] = centres[k, possible, by_own.argmin()][:, None]
+    return np.asarray(centres)
+
+# %% ../../nbs/estimation/expected.ipynb #2e984375
+@dataclass(frozen=True, eq=False)
+class Mappings(Exposures):
+    "Exposures that follow from who is treated."
+
+    design: Design
+    exposures: Sequence[Exposure]
+    orders: Sequence[
+        Indices | slice
+    ] = ()  # For each exposure, its units' positions in the design, if they differ
+
+    def under(self, pool: Pool) -> Draws:
+        orders = self.orders or [slice(None)] * len(self.exposures)
+        each = zip(self.exposures, orders, strict=True)
+        return Draws(pool, [x for one, order in each for x in _columns_of(one, order, pool.z, pool.m)])
+
+    def seen(self, z: Mask) -> Seen:
+        return self.under(Pool(pack(z[:, None]), np.ones(1), observed=0, enumerated=False)).seen(0)
+
+    def draw(self, z: Mask, m: int, rng: np.random.Generator) -> Draws:
+        return self.under(make_pool(self.design, randomization_of(self.design).mechanism, z, m, rng))
+
+    def expected(self, z: Mask, comparison: Comparison | None) -> Expectation:
+        is_sampled = isinstance(randomization_of(self.design).mechanism, SampledMechanism)
+        m = min(max(CELLS // len(z), FEWEST_DRAWS), MOST_CALLS if is_sampled else MOST_DRAWS)
+        expectation = _simulated(self.draw(z, m, stream(0, "expected")), comparison)
+        p = chance_of_treatment(randomization_of(self.design))
+        if comparison is None and p is not None:
+            expectation.chance[:] = np.c_[1 - p, p]
+        return expectation
+
+    def comparisons(self, own: tuple[bool, ...]) -> list[Comparison]:
+        starts = [0, *np.cumsum([_n_columns(one) for one in self.exposures]).tolist()]
+        return [Comparison(start, own, tuple(range(start + 1, end))) for start, end in pairwise(starts)]
+
+    def centres(self, expectation: Expectation, varies: Mask) -> Floats:
+        return _centres(expectation, varies & ~np.bool_(self.in_whole_clusters))
+
+    def is_dose(self, comparison: Comparison) -> bool:
+        return isinstance(self.exposures[self.comparisons(comparison.own).index(comparison)], Dose)
+
+    @cached_property
+    def extremes(self) -> Extremes:
+        treatable = can_be_treated(randomization_of(self.design))
+        return Extremes(self.seen(np.zeros_like(treatable)), self.seen(treatable))
+
+    @cached_property
+    def in_whole_clusters(self) -> bool:
+        return treated_whole(randomization_of(self.design))
+
+    @cached_property
+    def overlap(self) -> Overlap:
+        return overlap_of(randomization_of(self.design), self.exposures, self.orders)
+
+    @cached_property
+    def cluster(self) -> Indices:
+        return drawn_together(randomization_of(self.design))

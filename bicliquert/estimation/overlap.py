@@ -5,8 +5,10 @@
 # %% ../../nbs/estimation/overlap.ipynb #de248d09
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -20,15 +22,15 @@ from bicliquert.core.threads import in_threads, threads_for
 from bicliquert.designs.design import Randomization
 from bicliquert.designs.together import drawn_together, left_to_chance
 from bicliquert.exposures.doses import diagonal, membership, strong_neighbours
-from bicliquert.exposures.mappings import Exposure
-from bicliquert.exposures.neighbours import Links, tidy
+from bicliquert.exposures.mappings import Exposure, outer_neighbours_of
+from bicliquert.exposures.neighbours import Links, require_pairs, tidy
 
 # %% auto #0
 __all__ = ['LONGEST_WALK', 'PARTS', 'ENOUGH_ROWS', 'Overlap', 'overlap_of']
 
 # %% ../../nbs/estimation/overlap.ipynb #27c49d29
 @kernel
-def _add_pairs(
+def _sum_over_later(
     starts: NDArray[np.int32],
     sources: NDArray[np.int32],
     reach_starts: NDArray[np.int32],
@@ -36,9 +38,11 @@ def _add_pairs(
     rows: Indices,
     values: Floats,
 ) -> Floats:
-    sums, last_met_by = np.zeros(values.shape[1]), np.full(len(values), -1, np.int32)
+    "For each of `rows`, the sum of the values of the later rows that overlap it."
+    sums = np.zeros((len(rows), values.shape[1]))
+    last_met_by = np.full(len(values), -1, np.int32)
     met = np.empty(len(values), np.int32)
-    for i in rows:
+    for place, i in enumerate(rows):
         n_met = 0
         for link in range(starts[i], starts[i + 1]):
             source = sources[link]
@@ -50,16 +54,16 @@ def _add_pairs(
                     last_met_by[j] = i
                     met[n_met] = j
                     n_met += 1
-        for column in range(len(sums)):
-            later = 0.0
-            for k in range(n_met):
-                later += values[met[k], column]
-            sums[column] += values[i, column] * (values[i, column] + 2 * later)
+        total = sums[place]
+        for j in met[:n_met]:
+            later = values[j]
+            for column in range(len(total)):
+                total[column] += later[column]
     return sums
 
 # %% ../../nbs/estimation/overlap.ipynb #1aa4bcd4
 LONGEST_WALK = 4e9  # Steps; about a quarter of a minute
-PARTS = 8  # A fixed number, so that the sum does not depend on how many threads share them
+PARTS = 2  # For each thread. Early kinds have more later ones, so equal parts take unequal times
 ENOUGH_ROWS = 20_000  # A sum over this many kinds, scaled up, is good to about 1%
 
 
@@ -90,24 +94,49 @@ class Overlap:
 
     def pair_sums(self, units: Indices, values: Floats, roughly: bool = False) -> Floats:
         "For each column of `values`, which has a row for each of `units`, the sum of products over pairs."
-        n_kinds = self.sources.shape[0]
-        by_kind = np.column_stack([np.bincount(self.kind[units], column, n_kinds) for column in values.T])
-        rows = np.flatnonzero(by_kind.any(axis=1))
-        step = 1 + len(rows) // ENOUGH_ROWS if roughly else 1
-        lists = self.sources.indptr, self.sources.indices, self.reach.indptr, self.reach.indices
-        walk = partial(_add_pairs, *lists, values=by_kind.astype(np.float64))
-        parts = np.array_split(rows[::step].copy(), PARTS)
-        return np.asarray(step * np.sum(list(in_threads(walk, parts, threads_for(self.sources.nnz))), axis=0))
+        own, later, scale = _walked(self, units, values, roughly)
+        return np.asarray(scale * np.einsum("ij,ij->j", own, own + 2 * later))
+
+    def pair_products(self, units: Indices, values: Floats) -> Floats:
+        "The same for every two columns, as a matrix."
+        own, later, _ = _walked(self, units, values, roughly=False)
+        return np.asarray(own.T @ own + own.T @ later + later.T @ own)
+
+# %% ../../nbs/estimation/overlap.ipynb #b99f792d
+def _walked(overlap: Overlap, units: Indices, values: Floats, roughly: bool) -> tuple[Floats, Floats, int]:
+    "The values of each kind, and those of the later kinds that overlap it. Roughly, of one kind in so many."
+    sources, reach = overlap.sources, overlap.reach
+    by_kind = np.ascontiguousarray(membership(overlap.kind[units], sources.shape[0]).T @ values)
+    rows = np.flatnonzero(by_kind.any(axis=1))
+    step = 1 + len(rows) // ENOUGH_ROWS if roughly else 1
+    rows = rows[::step].copy()
+    walk = partial(
+        _sum_over_later, sources.indptr, sources.indices, reach.indptr, reach.indices, values=by_kind
+    )
+    threads = threads_for(sources.nnz)
+    later = np.concatenate(list(in_threads(walk, np.array_split(rows, PARTS * threads), threads)))
+    return by_kind[rows], later, step
 
 # %% ../../nbs/estimation/overlap.ipynb #f282229e
-def overlap_of(randomization: Randomization, exposure: Exposure) -> Overlap:
-    "Units overlap if one random draw bears on the exposure or the own treatment of both."
+def overlap_of(
+    randomization: Randomization,
+    exposures: Sequence[Exposure],
+    orders: Sequence[Indices | slice] = (),  # For each exposure, its units' positions in the design
+) -> Overlap:
+    "Units overlap if one random draw bears on an exposure or the own treatment of both."
     draw, varies = drawn_together(randomization), left_to_chance(randomization)
     source = tidy(diagonal(varies) @ membership(draw))
-    own = tidy(diagonal(np.isin(draw, draw[varies])) @ membership(draw))  # Even if not offered treatment
-    near = strong_neighbours(exposure)
-    if near is None:
-        return Overlap.of(own)
-    if near.shared is not None:  # A cluster's list holds its members themselves
-        return Overlap.of(near.links @ source, near.shared)
-    return Overlap.of(near.links @ source + own)
+    sources = tidy(diagonal(np.isin(draw, draw[varies])) @ membership(draw))  # Its own, even if not offered
+    for exposure, order in zip_longest(exposures, orders, fillvalue=slice(None)):
+        assert isinstance(exposure, Exposure)
+        near = outer_neighbours_of(exposure) or strong_neighbours(exposure)
+        if near is None:
+            continue
+        reaching = near.links @ (source if isinstance(order, slice) else source[order])
+        if near.shared is not None and len(exposures) == 1:  # A cluster's list holds its members themselves
+            return Overlap.of(reaching, near.shared)
+        if near.shared is not None:
+            require_pairs(np.diff(reaching.indptr)[near.shared].sum(), "A cluster", "Fit its exposure alone.")
+            reaching = reaching[near.shared]
+        sources = sources + (reaching if isinstance(order, slice) else reaching[np.argsort(order)])
+    return Overlap.of(sources)

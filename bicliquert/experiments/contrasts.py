@@ -6,107 +6,96 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bicliquert.conditioning.methods import FOCAL_OR_PAIRWISE, prepare_for_table
+from bicliquert.conditioning.pool import Setting
 from bicliquert.conditioning.procedure import Procedure
-from bicliquert.conditioning.saturations import CompareSaturations, compare_saturations
+from bicliquert.conditioning.saturations import compare_saturations
 from bicliquert.core.bits import Indices, Mask
 from bicliquert.core.spelling import spell
 from bicliquert.designs.design import Design, randomization_of
 from bicliquert.designs.recorded import (
     RecordedSaturation,
-    SaturationArms,
     arms_of,
-    why_not_exact,
+    counts_are_fixed,
 )
 from bicliquert.designs.together import drawn_together
 from bicliquert.designs.two_stage import TwoStage
-from bicliquert.estimation.average import Exposed
-from bicliquert.estimation.expected import observed_and_expected
-from bicliquert.estimation.overlap import Overlap, overlap_of
-from bicliquert.exposures.doses import Dose, counts_clusters, membership
-from bicliquert.exposures.mappings import Cluster, Exposure
+from bicliquert.estimation.expected import Comparison, Exposures, Mappings
+from bicliquert.estimation.shares import Shares, in_several_arms
+from bicliquert.exposures.doses import Dose, counts_clusters
+from bicliquert.exposures.mappings import Cluster, Custom, Exposure
 from bicliquert.exposures.own_treatment import AMONG, Among
 from bicliquert.inference.adaptive import Surroundings, surroundings_of
 from bicliquert.inference.inputs import read_setting
 
 # %% auto #0
-__all__ = ['TableContrast', 'list_contrasts']
+__all__ = ['Study', 'TableContrast', 'shares_of', 'list_contrasts']
 
 # %% ../../nbs/experiments/contrasts.ipynb #fc81565b
+class Study(NamedTuple):
+    "An experiment, as a table sees it."
+
+    design: Design
+    z: pd.Series[bool]
+    eligible: Mask
+    clusters: pd.DataFrame | None = None  # The columns that were declared as two_stage
+
+
 @dataclass(frozen=True, eq=False)
 class TableContrast:
-    "What is compared, how it is tested, and what a table says about it."
+    "What is compared, how it is estimated and tested, and what a table says about it."
 
     label: str
     among: str
     exposure: Exposure | None  # None for two saturations
-    procedure: Procedure[Any]
-    z: Mask  # In the procedure's order of units
+    exposures: Exposures  # Its columns, for the estimate
+    comparison: Comparison
+    setting: Setting
+    prepare: Callable[[], Procedure[Any]]
+    z: Mask  # In the setting's order of units
     order: Indices  # For each of those units, its row in the data
-    not_exact: str = ""  # Why there can be no exact test, if so
 
-    def exposed(self) -> Exposed:
-        "The eligible units that the null speaks of, with their observed and their expected exposure."
-        if isinstance(self.procedure, CompareSaturations):
-            return _in_high_arm(self.procedure, self.z)
-        return observed_and_expected(self.procedure.setting, self.z)
-
-    def overlap(self) -> Overlap:
-        "Which units one random draw reaches together."
-        if isinstance(self.procedure, CompareSaturations):
-            return Overlap.of(membership(self.procedure.home))
-        assert self.exposure is not None
-        return overlap_of(self.procedure.setting.randomization, self.exposure)
+    @cached_property
+    def procedure(self) -> Procedure[Any]:
+        return self.prepare()
 
     def surroundings(self) -> Surroundings:
         "Which units may be alike."
-        if isinstance(self.procedure, CompareSaturations):
-            block = self.procedure.arms.block[self.procedure.home]
+        if isinstance(self.exposures, Shares):
+            block = self.exposures.arms.block[self.exposures.home]
             return Surroundings(groups=[block] if block.any() else [])
         assert self.exposure is not None
         if self.procedure.paired:
             return Surroundings()
-        return surroundings_of(self.procedure.setting.randomization, self.exposure)
+        return surroundings_of(self.setting.randomization, self.exposure)
 
 # %% ../../nbs/experiments/contrasts.ipynb #7678709b
-def _in_high_arm(trial: CompareSaturations, z: Mask) -> Exposed:
-    units, arms = np.flatnonzero(trial.covered(z)), trial.arms
-    cluster = trial.home[units]
-    odds = []
-    for arm in (trial.low, trial.high):
-        in_block = np.bincount(arms.block, arms.arm == arm)[arms.block[cluster]]
-        treated = trial.cut(arm)[units] / (arms.sizes[cluster] if trial.fixed_counts else 1)
-        treated[trial.outside[units]] = 0
-        odds.append(in_block * np.where(z[units], treated, 1 - treated))
-    expected = odds[1] / (odds[0] + odds[1])
-    return Exposed(units, 1.0 * (arms.arm[cluster] == trial.high), expected, expected)
-
-# %% ../../nbs/experiments/contrasts.ipynb #f8cc571a
 def _counts_rows(exposure: Exposure, among: str) -> bool:
     "Whether it matters that one unit of randomization stands in several rows."
     return not counts_clusters(exposure) if isinstance(exposure, Dose) else among != "untreated"
 
 
-def _of_exposure(
-    label: str, exposure: Exposure, among: str, design: Design, z: pd.Series[bool], eligible: Mask
-) -> TableContrast:
-    setting, ordered_z, order = read_setting(design, exposure, Among(among), z, pd.Series(eligible, z.index))
-    if not z.index.is_unique and _counts_rows(exposure, among):
+def _of_exposure(label: str, exposure: Exposure, null: Among, study: Study, method: str) -> TableContrast:
+    design, z, eligible, _ = study
+    setting, ordered_z, order = read_setting(design, exposure, null, z, pd.Series(eligible, z.index))
+    if not z.index.is_unique and _counts_rows(exposure, null.among):
         warnings.warn(
             "Some ids have several rows, and each row counts as a neighbour of its own, even of the id's "
             f"other rows. To count an id once, use {spell('a Dose with clusters= set to the ids')}.",
             stacklevel=1,
         )
-    return TableContrast(
-        label, among, exposure, prepare_for_table(setting, FOCAL_OR_PAIRWISE), ordered_z, order
-    )
+    columns = Mappings(setting.design, [exposure])
+    (comparison,) = columns.comparisons(() if isinstance(exposure, Custom) else AMONG[null.among])
+    prepare = partial(prepare_for_table, setting, method)
+    return TableContrast(label, null.among, exposure, columns, comparison, setting, prepare, ordered_z, order)
 
 # %% ../../nbs/experiments/contrasts.ipynb #c90036e1
 def _labelled(exposure: Any) -> dict[str, Exposure]:
@@ -132,68 +121,48 @@ def _in_words(exposure: Any) -> str:
     return words.partition("spillover is ")[2] or "spillover against control"
 
 # %% ../../nbs/experiments/contrasts.ipynb #fd2aa005
-def _homes(arms: SaturationArms, randomized: Mask, clusters: pd.DataFrame | None) -> Indices | None:
-    "Each unit's cluster in the design. One outside the randomization joins the members of its real cluster."
-    if clusters is None or randomized.all():
-        return None
-    real = clusters.groupby(list(clusters), observed=True, dropna=False, sort=False).ngroup().to_numpy()
-    in_design = np.full(real.max() + 1, -1)
-    in_design[real[randomized]] = arms.cluster[randomized]
-    return np.where(in_design[real] >= 0, in_design[real], arms.cluster)
+def shares_of(design: RecordedSaturation, clusters: pd.DataFrame | None) -> Shares:
+    "The trial's arms as exposures. A unit outside the randomization joins the members of its real cluster."
+    arms = arms_of(design)
+    home, randomized = arms.cluster, in_several_arms(arms)[arms.cluster]
+    if clusters is not None and not randomized.all():
+        real = clusters.groupby(list(clusters), observed=True, dropna=False, sort=False).ngroup().to_numpy()
+        in_design = np.full(real.max() + 1, -1)
+        in_design[real[randomized]] = arms.cluster[randomized]
+        home = np.where(in_design[real] >= 0, in_design[real], arms.cluster)
+    return Shares(arms, counts_are_fixed(design), home)
 
 
-def _of_saturations(
-    design: RecordedSaturation, among: str, z: Mask, eligible: Mask, clusters: pd.DataFrame | None
-) -> list[TableContrast]:
-    arms, own = arms_of(design), AMONG[among]
-    arms_in_block = pd.Series(arms.arm).groupby(arms.block).transform("nunique").to_numpy()
-    randomized = arms_in_block[arms.cluster] > 1
-    were_compared = np.bincount(arms.arm[arms.cluster], randomized) > 0
-    homes = _homes(arms, randomized, clusters)
-    has_such_units = ((False in own) & (arms.shares < 1)) | ((True in own) & (arms.shares > 0))
-    usable = np.flatnonzero(were_compared & has_such_units)
-    if len(usable) < 2:
-        raise ValueError(
-            f"Fewer than two of the shares have {among} units, so there is nothing to compare. Choose another "
-            f"{spell('among=')}, or {spell('give an exposure')}."
+def _of_saturations(design: RecordedSaturation, among: str, study: Study) -> Iterator[TableContrast]:
+    shares, z = shares_of(design, study.clusters), study.z.to_numpy()
+    for comparison in shares.comparisons(AMONG[among]):
+        low, high = shares.usable(AMONG[among])[0], comparison.column
+        label = f"{100 * shares.arms.shares[high]:.3g}% minus {100 * shares.arms.shares[low]:.3g}% treated"
+        prepare = partial(compare_saturations, design, low, high, among, study.eligible, shares.home)
+        yield TableContrast(
+            label, among, None, shares, comparison, prepare().setting, prepare, z, np.arange(len(z))
         )
-    contrasts = []
-    for high in usable[1:]:
-        label = f"{100 * arms.shares[high]:.3g}% minus {100 * arms.shares[usable[0]]:.3g}% treated"
-        trial = compare_saturations(design, usable[0], high, among, eligible, homes)
-        contrasts.append(
-            TableContrast(label, among, None, trial, z, np.arange(len(z)), why_not_exact(design))
-        )
-    return contrasts
 
 # %% ../../nbs/experiments/contrasts.ipynb #4b32b96d
-def _within_clusters(design: TwoStage, index: pd.Index[Any], clusters: pd.DataFrame | None) -> Cluster:
-    if clusters is not None:
-        return Cluster(clusters)
-    randomization = randomization_of(design)
-    labels = index if randomization.labels is None else randomization.labels.ids
+def _within_clusters(study: Study) -> Cluster:
+    if study.clusters is not None:
+        return Cluster(study.clusters)
+    randomization = randomization_of(study.design)
+    labels = study.z.index if randomization.labels is None else randomization.labels.ids
     return Cluster(pd.Series(drawn_together(randomization), labels))
 
 
 def list_contrasts(
-    design: Design,
-    z: pd.Series[bool],
-    eligible: Mask,
-    exposure: Any,
-    among: str,
-    clusters: pd.DataFrame | None = None,  # The columns that were declared as two_stage
+    study: Study, exposure: Any, among: str, method: str = FOCAL_OR_PAIRWISE, together: bool = False
 ) -> list[TableContrast]:
-    "The contrasts of some exposures, or those that the design itself suggests."
-    if exposure is None and isinstance(design, RecordedSaturation):
-        return _of_saturations(design, among, z.to_numpy(), eligible, clusters)
-    if exposure is None and isinstance(design, TwoStage):
-        exposure = _within_clusters(design, z.index, clusters)
-    if exposure is None:
-        raise ValueError(
-            "exposure must say who can reach whom, such as Spatial(coords, radius), Network(adjacency) or "
-            "Cluster(labels). It may be left out only if the experiment was declared with "
-            f"{spell('two_stage=')}."
-        )
+    "The contrasts of some exposures, or those that the design itself suggests. There may be none."
+    if exposure is None and isinstance(study.design, RecordedSaturation):
+        return list(_of_saturations(study.design, among, study))
+    if exposure is None and not isinstance(study.design, TwoStage):
+        return []
+    labelled = _labelled(_within_clusters(study) if exposure is None else exposure)
+    exposures = tuple(labelled.values())
     return [
-        _of_exposure(label, one, among, design, z, eligible) for label, one in _labelled(exposure).items()
+        _of_exposure(label, exposures[k], Among(among, exposures[:k] if together else ()), study, method)
+        for k, label in enumerate(labelled)
     ]

@@ -13,30 +13,46 @@ from typing import Any
 
 import pandas as pd
 
+from bicliquert.conditioning.methods import TABLE_METHODS
 from bicliquert.core.bits import Mask
 from bicliquert.core.checks import ALTERNATIVES, few, one_of, proportion
 from bicliquert.core.display import as_html, as_text
 from bicliquert.core.spelling import spell
 from bicliquert.core.streams import Seed
+from bicliquert.core.threads import one_blas_thread
 from bicliquert.designs.design import Design
 from bicliquert.experiments.analyze import analyze
 from bicliquert.experiments.arms import Arms, read_arms
-from bicliquert.experiments.columns import Names, as_list, column_in, has_column, labels_in, value_labels
+from bicliquert.experiments.columns import (
+    Names,
+    Values,
+    as_list,
+    column_in,
+    has_column,
+    is_blank,
+    labels_in,
+    refuse_blanks,
+    value_labels,
+)
+from bicliquert.experiments.contrasts import Study
 from bicliquert.experiments.declaration import Declaration
 from bicliquert.experiments.designs import declared_design
+from bicliquert.experiments.effects import Request, effects
 from bicliquert.experiments.eligibility import conditions_in, read_condition, rows_marked
 from bicliquert.experiments.offers import read_offers
 from bicliquert.experiments.remarks import without_advice
 from bicliquert.experiments.repeats import check_repeated_ids, warn_of_repeated_rows
+from bicliquert.experiments.rows import Testing
 from bicliquert.experiments.units import Units, read_units
-from bicliquert.experiments.variables import read_variables
+from bicliquert.experiments.variables import column_words, read_baselines, read_variables
 from bicliquert.exposures.own_treatment import AMONG
 from bicliquert.files.tables import read_table
 from bicliquert.inference.all_rows import STATISTICS, TableOptions
+from bicliquert.tables.effects import EffectsTable, effects_table
 from bicliquert.tables.table import ResultsTable, table_of
 
 # %% auto #0
-__all__ = ['Experiment', 'design_in_words', 'assumptions', 'column_of', 'units_of', 'check_roles', 'eligible_units']
+__all__ = ['SCALES', 'Experiment', 'design_in_words', 'assumptions', 'column_of', 'units_of', 'check_roles', 'eligible_units']
 
 # %% ../../nbs/experiments/experiment.ipynb #7412a847
 class Experiment:
@@ -192,6 +208,146 @@ class Experiment:
             checked = labels_in(self.data, id) if has_column(self.data, id) else []
             warn_of_repeated_rows(self.data.drop(columns=checked), self._arms.treated, self.design)
 
+    def effects(
+        self,
+        outcomes: Names,
+        exposure: Any = None,
+        *,
+        among: str | Sequence[str] = "untreated",
+        covariates: Names = None,
+        weights: str | None = None,
+        by: Names = None,
+        eligible: Any = None,
+        baseline: Mapping[str, Names] | None = None,
+        received: str | None = None,
+        scale: str = "difference",
+        labels: Mapping[str, str] | None = None,
+        method: str = "auto",
+        statistic: str = "adaptive",
+        alternative: str = "two-sided",
+        alpha: float = 0.05,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+    ) -> EffectsTable:
+        """The table of a paper: direct, spillover and total effects from one model, with exact p-values.
+
+        For each outcome there is the direct effect, each exposure's spillover given the others, and the total
+        effect of treating everyone. With two subgroups, or both the treated and the untreated, their differences
+        are there too. A row that the design cannot give is left out, and the table says why.
+
+        Parameters
+        ----------
+        outcomes : str or list of str
+            Columns of numbers. A value may be missing, if the assignment did not cause that.
+        exposure : Spatial, Network, Cluster, Custom or Dose; or a list of them, or a dict by label
+            Who can reach whom. Several are fitted together, and must come nearest first, as `rings` gives them.
+            Left out, the table has the direct effect alone; but with ``saturation=`` each assigned share is
+            compared with the lowest, and with ``two_stage=`` the exposure is a treated member of the cluster.
+        among : {"untreated", "treated", "all"}, or a list of them
+            Whom the spillover rows are about. "all" is a weighted mean of the other two.
+        covariates : str or list of str, optional
+            Columns to adjust for, fixed before treatment. Text and categories are taken as labels. A missing
+            value gets a constant and an indicator.
+        weights : str, optional
+            A column of survey weights, fixed before treatment. A unit of weight 0 is left out.
+        by : str or list of str, optional
+            Columns that define subgroups, fixed before treatment. Each subgroup gets its own regression.
+        eligible : str, list of str or array_like, optional
+            Conditions such as ``"grade>=9"``, or true for each unit whose outcome counts. Other units still
+            expose their neighbours. It must be fixed before treatment.
+        baseline : dict, optional
+            For an outcome, a column to adjust that outcome alone for: ``{"score": "score_before"}``.
+        received : str, optional
+            The column of who took the treatment up. The effects are then those of receipt, with the assignment
+            and its exposures as instruments. The p-values remain those of the assignment.
+        scale : {"difference", "ratio"}
+            "ratio" gives (control mean + effect) / control mean, so that no effect is 1.
+        labels : dict, optional
+            Words to print for some columns. By default, the file's own variable labels.
+        method : {"auto", "sequential", "focal", "pairwise"}
+            The exact test of spillover. "auto" picks the strongest from the design alone, and may pick a
+            stronger one in a later release. The table names the method, and a named method keeps its numbers.
+        statistic : {"adaptive", "difference", "rank"}
+            What the exact test of spillover compares. "adaptive" uses ranks if the outcome has long tails, and
+            compares each unit with those around it if they are alike. All three are exact.
+        alternative : {"two-sided", "greater", "less"}
+            "greater" asks whether treatment, or exposure, raises the outcome.
+        alpha : float
+            The intervals have level ``1 - alpha``. It changes no p-value.
+        rng : int or numpy.random.Generator, optional
+            The seed. If it is left out, one is drawn and the table states it.
+        n_jobs : int, optional
+            Workers, as in joblib; -1 is all cores. The result is the same for any number.
+
+        Returns
+        -------
+        EffectsTable
+            It prints as a journal's table, plots, and writes LaTeX, Markdown, HTML, CSV and JSON. `to_frame`
+            has every figure, and `covariance` serves any further comparison.
+
+        Notes
+        -----
+        The estimates come from one regression for each outcome: on own treatment, the exposures and their
+        products with own treatment, each less its expectation under the design. They use no seed. Each is an
+        average of the units' effects, weighted by how much the design varies that unit's treatment or exposure.
+        They assume that the exposures are the right ones, and the total that effects are linear in them.
+
+        The p-values assume only the design. Those of the direct and the total effect test that treatment affects
+        nobody, with a statistic that spillover alone seldom trips. That of the first exposure tests that no
+        outcome of the row depends on others' treatment, and that of a later one that nothing spills over from
+        beyond the exposures before it. A difference has a standard error and no exact test.
+
+        Examples
+        --------
+        >>> import bicliquert as bq
+        >>> import numpy as np
+        >>> rng, home = np.random.default_rng(0), bq.Cluster(np.arange(400) // 2)
+        >>> z = rng.permutation(400) < 200
+        >>> y = rng.normal(size=400) + 2 * z + bq.Dose(home)(z)
+        >>> table = bq.Experiment({"z": z, "y": y}, "z").effects("y", home, rng=0)
+        >>> frame = table.to_frame()
+        >>> frame["term"].tolist(), frame["estimate"].round().tolist()
+        (['direct', 'spillover', 'total'], [2.0, 1.0, 3.0])
+        """
+        study, whom, testing = _read_request(
+            self, among, eligible, statistic, alternative, alpha, rng, n_jobs
+        )
+        words, baselines = column_words(self.data, labels), read_baselines(self.data, outcomes, baseline)
+        of_all = [column for columns in baselines for column in columns]
+        check_roles(self, outcomes, covariates=covariates, weights=weights, by=by, baseline=of_all)
+        receipt = _receipt(
+            self, received, outcomes, covariates=covariates, weights=weights, by=by, baseline=of_all
+        )
+        request = Request(
+            exposure, whom, one_of(method, "method", TABLE_METHODS), receipt, one_of(scale, "scale", SCALES)
+        )
+        shared, allowed = labels_in(self.data, covariates), study.eligible
+        variables = [
+            read_variables(self.data, names, [*shared, *own], weights, by, allowed, allowed, words)
+            for own, names in baselines.items()
+        ]
+        with one_blas_thread():
+            found = effects(study, request, variables, testing)
+
+        roles = {
+            "Covariates": covariates,
+            "Baselines": of_all,
+            "Survey weights": weights,
+            "Take-up": received,
+        }
+        described = _footnotes(self, found.methods, roles | {"Subgroups": by}, words)
+        described["Eligible"] = ", ".join(conditions_in(eligible))
+        rows = [row for outcome in labels_in(self.data, outcomes) for row in found.rows[str(outcome)]]
+        return effects_table(
+            rows,
+            testing.options,
+            testing.rng,
+            described,
+            covariances=found.covariances,
+            left_out=found.left_out,
+            scale=scale,
+        )
+
     def analyze(
         self,
         outcomes: Names,
@@ -208,7 +364,7 @@ class Experiment:
         rng: Seed = None,
         n_jobs: int | None = None,
     ) -> ResultsTable:
-        """The table of a paper: spillover effects, with exact p-values that any seed reproduces closely.
+        """The spillover of each exposure on its own. For direct effects too, or several rings, use `effects`.
 
         There is a row for each outcome, subgroup and contrast. It holds the average effect with a large-sample
         standard error and interval, the exact p-value, that p-value adjusted for the whole table, and the exact
@@ -224,7 +380,8 @@ class Experiment:
         among : {"untreated", "treated", "all"}, or a list of them
             Whose outcomes to ask about. A unit's own treatment is always held fixed.
         covariates : str or list of str, optional
-            Columns to adjust for, fixed before treatment. Text and categories are taken as labels.
+            Columns to adjust for, fixed before treatment. Text and categories are taken as labels. A missing
+            value gets a constant and an indicator.
         weights : str, optional
             A column of survey weights, fixed before treatment. A unit of weight 0 is left out.
         by : str or list of str, optional
@@ -274,41 +431,85 @@ class Experiment:
         >>> bool(row["pvalue"] < 0.001 and row["exact_low"] < 1 < row["exact_high"])
         True
         """
-        options = TableOptions(
-            one_of(statistic, "statistic", STATISTICS),
-            one_of(alternative, "alternative", ALTERNATIVES),
-            proportion(alpha, "alpha"),
+        study, whom, testing = _read_request(
+            self, among, eligible, statistic, alternative, alpha, rng, n_jobs
         )
-        whom = list(dict.fromkeys(one_of(one, "among", list(AMONG)) for one in as_list(among) or [among]))
         check_roles(self, outcomes, covariates=covariates, weights=weights, by=by)
-        allowed = eligible_units(self, eligible)
-        asked = allowed & self.z.isin([own for one in whom for own in AMONG[one]]).to_numpy()
+        asked = study.eligible & self.z.isin([own for one in whom for own in AMONG[one]]).to_numpy()
         if not asked.any():
             raise ValueError(
                 f"{spell('among=' + few(whom))} and {spell('eligible')} leave no unit to ask about. Check both."
             )
-        variables = read_variables(self.data, outcomes, covariates, weights, by, allowed, asked)
-
-        seed = secrets.randbelow(10**9) if rng is None else rng
-        in_two_stages = labels_in(self.data, self._fixed["two_stage"])
-        clusters = self.data[in_two_stages] if in_two_stages else None
-        analyzed = analyze(
-            self.design, self.z, allowed, exposure, whom, variables, options, seed, n_jobs, clusters
-        )
-        described = {
-            "Method": " ".join(dict.fromkeys(one.method for one in analyzed)),
-            "Assignment": design_in_words(self),
-            "Assumed": " ".join(map(without_advice, assumptions(self))),
-        }
-        for role, names in (("Covariates", covariates), ("Survey weights", weights), ("Subgroups", by)):
-            described[role] = ", ".join(map(str, labels_in(self.data, names)))
-        return table_of([row for one in analyzed for row in one.rows], options, seed, described)
+        variables = read_variables(self.data, outcomes, covariates, weights, by, study.eligible, asked)
+        with one_blas_thread():
+            rows, methods = analyze(study, exposure, whom, variables, testing)
+        roles = {"Covariates": covariates, "Survey weights": weights, "Subgroups": by}
+        return table_of(rows, testing.options, testing.rng, _footnotes(self, methods, roles, {}))
 
     def __repr__(self) -> str:
         return as_text("Experiment", _description(self))
 
     def _repr_html_(self) -> str:
         return as_html("Experiment", _description(self))
+
+# %% ../../nbs/experiments/experiment.ipynb #2acf5413
+SCALES = ("difference", "ratio")
+
+
+def _read_request(
+    experiment: Experiment,
+    among: str | Sequence[str],
+    eligible: Any,
+    statistic: str,
+    alternative: str,
+    alpha: float,
+    rng: Seed,
+    n_jobs: int | None,
+) -> tuple[Study, list[str], Testing]:
+    options = TableOptions(
+        one_of(statistic, "statistic", STATISTICS),
+        one_of(alternative, "alternative", ALTERNATIVES),
+        proportion(alpha, "alpha"),
+    )
+    whom = list(dict.fromkeys(one_of(one, "among", list(AMONG)) for one in as_list(among) or [among]))
+    in_two_stages = labels_in(experiment.data, experiment._fixed["two_stage"])
+    clusters = experiment.data[in_two_stages] if in_two_stages else None
+    study = Study(experiment.design, experiment.z, eligible_units(experiment, eligible), clusters)
+    return study, whom, Testing(options, secrets.randbelow(10**9) if rng is None else rng, n_jobs)
+
+
+def _footnotes(
+    experiment: Experiment, methods: list[str], roles: Mapping[str, Any], words: Mapping[Any, str]
+) -> dict[str, str]:
+    described = {
+        "Method": " ".join(dict.fromkeys(methods)),
+        "Assignment": design_in_words(experiment),
+        "Assumed": " ".join(map(without_advice, assumptions(experiment))),
+    }
+    for role, names in roles.items():
+        described[role] = ", ".join(
+            str(words.get(label, label)) for label in labels_in(experiment.data, names)
+        )
+    return described
+
+# %% ../../nbs/experiments/experiment.ipynb #a5424934
+def _receipt(experiment: Experiment, received: str | None, outcomes: Names, **roles: Names) -> Mask | None:
+    if received is None:
+        return None
+    column = column_of(experiment, received)
+    if column.name in labels_in(experiment.data, outcomes):
+        raise ValueError(
+            f"Column {column.name!r} is in {spell('received=')}, so it cannot be an outcome too."
+        )
+    if column.name not in experiment._drawn:
+        check_roles(experiment, received, **roles)
+    blank = is_blank(column)
+    way_out = "Say for each unit whether it took the treatment up."
+    refuse_blanks(column, blank & (experiment.z.to_numpy() | ~experiment._arms.outside), way_out)
+    try:
+        return Values.of(experiment.data, column.name).rows_with(None, "received")
+    except ValueError as error:
+        raise ValueError(f"{spell('received=')} needs a column of yes and no, or 1 and 0. {error}") from None
 
 # %% ../../nbs/experiments/experiment.ipynb #3f8cead0
 _ALSO_CALLED = {"strata": "blocks", "cluster": "assigned_by", "clusters": "assigned_by"}

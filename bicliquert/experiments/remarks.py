@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +15,17 @@ import numpy as np
 from bicliquert.core.bits import Floats
 from bicliquert.core.spelling import spell
 from bicliquert.designs.any_design import Listed, Sampler
+from bicliquert.designs.design import Design
+from bicliquert.designs.recorded import RecordedSaturation, counts_are_fixed, why_not_exact
 from bicliquert.estimation.average import Average
 from bicliquert.experiments.contrasts import TableContrast
-from bicliquert.exposures.mappings import Custom
+from bicliquert.exposures.mappings import Custom, Exposure
 from bicliquert.inference.notes import if_offered_to_some
 from bicliquert.inference.runs import SMALLEST_PVALUE, MergedFindings
 
 # %% auto #0
-__all__ = ['SOMETIMES', 'FEW_NEIGHBOURHOODS', 'RowFacts', 'row_notes', 'contrast_notes', 'method_in_words', 'without_advice']
+__all__ = ['SOMETIMES', 'FEW_NEIGHBOURHOODS', 'LOST_ROWS', 'RowFacts', 'few_neighbourhoods', 'row_notes', 'why_no_test',
+           'design_notes', 'method_in_words', 'without_advice']
 
 # %% ../../nbs/experiments/remarks.ipynb #b3fcf990
 class RowFacts(NamedTuple):
@@ -63,6 +67,16 @@ def _why_nothing_is_learnt(facts: RowFacts, alpha: float) -> str:
     return ""
 
 # %% ../../nbs/experiments/remarks.ipynb #6324a55c
+def few_neighbourhoods(average: Average) -> str:
+    "A warning, if the standard error rests on few."
+    if not average.independent < FEW_NEIGHBOURHOODS:
+        return ""
+    return (
+        f"Only about {average.independent:.0f} neighbourhoods are independent, so the standard error is rough "
+        "and probably too small. Its interval is widened for that; the exact figures are unaffected."
+    )
+
+
 def row_notes(facts: RowFacts, statistic: str, alpha: float) -> list[str]:
     "What a reader must know about one row."
     notes = [_why_nothing_is_learnt(facts, alpha)]
@@ -71,10 +85,10 @@ def row_notes(facts: RowFacts, statistic: str, alpha: float) -> list[str]:
         notes.append(f"The p-value {used} ranks, for long tails or many ties. The intervals are for means.")
     if math.isclose(facts.pvalue, facts.least_pvalue):
         notes.append("The p-value is the smallest that this many assignments allow.")
-    if facts.average.independent < FEW_NEIGHBOURHOODS:
+    notes.append(few_neighbourhoods(facts.average))
+    if facts.average.without_dummies:
         notes.append(
-            f"Only about {facts.average.independent:.0f} neighbourhoods are independent, so the standard error is "
-            "rough and probably too small. Its interval is widened for that; the exact columns are unaffected."
+            "The estimate does without the covariates' dummies, as they leave too little to compare."
         )
     if math.isnan(facts.exact_low) and not math.isnan(facts.pvalue):
         notes.append("The exact interval is empty: no constant effect fits.")
@@ -85,18 +99,32 @@ def row_notes(facts: RowFacts, statistic: str, alpha: float) -> list[str]:
     return [note for note in notes if note]
 
 # %% ../../nbs/experiments/remarks.ipynb #4f3ceebb
-def contrast_notes(contrast: TableContrast, statistic: str) -> list[str]:
-    "What a reader must know about one contrast."
-    if contrast.not_exact:
-        return [f"There is no exact p-value, and the estimate may be biased. {contrast.not_exact}"]
+LOST_ROWS = (
+    "The counts are not the rounded shares, as when rows were lost. The test is exact if members were "
+    "treated independently. If their number was fixed it is close: in simulations of such trials, a test "
+    "at 5% rejected a true null up to 6% of the time."
+)
+
+
+def why_no_test(design: Design) -> str:
+    "Why the design allows no exact test; empty if it does."
+    return why_not_exact(design) if isinstance(design, RecordedSaturation) else ""
+
+
+def design_notes(design: Design, exposures: Sequence[Exposure | None]) -> list[str]:
+    "What a reader must know about every row of this design and these exposures."
+    if why_no_test(design):
+        return [f"There is no exact p-value, and the estimate may be biased. {why_no_test(design)}"]
     notes = []
-    if isinstance(contrast.exposure, Custom):
+    if any(isinstance(exposure, Custom) for exposure in exposures):
         notes.append(
             "The standard error ignores that neighbours share exposures, as a Custom one names none."
         )
-    if isinstance(contrast.procedure.setting.design, (Listed, Sampler)):
+    if isinstance(design, (Listed, Sampler)):
         notes.append("The standard error allows for clusters only where the draws clearly show them.")
-    return notes + contrast.procedure.notes(statistic)
+    if isinstance(design, RecordedSaturation) and not counts_are_fixed(design):
+        notes.append(LOST_ROWS)
+    return notes
 
 # %% ../../nbs/experiments/remarks.ipynb #b2735a0b
 def method_in_words(contrast: TableContrast, exact: MergedFindings) -> str:

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,16 +14,17 @@ import numpy as np
 import pandas as pd
 
 from bicliquert.core.bits import Floats, Indices, Mask
+from bicliquert.core.categories import incomplete
 from bicliquert.core.checks import as_column, as_groups, as_numbers, few, refuse_units
 from bicliquert.core.least_squares import Regressors
 from bicliquert.core.spelling import spell
-from bicliquert.experiments.columns import Names, labels_in, value_labels
+from bicliquert.experiments.columns import Names, column_in, labels_in, value_labels
 from bicliquert.inference.adaptive import Surroundings
 from bicliquert.inference.all_rows import Observations, Sample
 from bicliquert.inference.covariates import is_categorical, named_covariates
 
 # %% auto #0
-__all__ = ['MOST_SUBGROUPS', 'Variables', 'read_variables']
+__all__ = ['MOST_SUBGROUPS', 'Variables', 'read_variables', 'read_baselines', 'column_words']
 
 # %% ../../nbs/experiments/variables.ipynb #32defe1b
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,9 @@ class Variables:
     covariates: list[tuple[str, Floats]]  # Each one's name and columns
     absorbed: Indices  # The categorical covariate with the most values, as a number; else 0 for all
     weights: Floats
+    outcome_labels: list[str]  # What is printed for each name
+    group_labels: list[str]
+    notes: list[str]  # On what was filled in
 
     def take(self, order: Indices) -> Variables:
         "The same, with the units in another order."
@@ -48,8 +53,8 @@ class Variables:
             weights=self.weights[order],
         )
 
-    def observations(self, surroundings: Surroundings, z: Mask | None = None) -> Observations:
-        "The rows of the table, by outcome and then by subgroup. Own treatment is controlled for, if `z` is given."
+    def observations(self, surroundings: Surroundings, held: Sequence[Floats] = ()) -> Observations:
+        "The rows of the table, by outcome and then by subgroup. They are adjusted for the `held` columns too."
         samples: dict[bytes, Sample] = {}
         for outcome, values in enumerate(self.outcomes.T):
             for group in range(len(self.group_names)):
@@ -60,9 +65,7 @@ class Variables:
         numbers = np.column_stack(
             [np.zeros((len(self.group), 0)), *(columns for _, columns in self.covariates)]
         )
-        regressors = Regressors(numbers, self.absorbed, self.weights)
-        if z is not None:
-            regressors = regressors.with_columns(z.astype(np.float64))
+        regressors = Regressors(numbers, self.absorbed, self.weights).with_columns(*held)
         return Observations(self.outcomes, list(samples.values()), regressors, surroundings)
 
 # %% ../../nbs/experiments/variables.ipynb #d54a9bb4
@@ -74,19 +77,31 @@ def read_variables(
     by: Names,
     eligible: Mask,
     asked: Mask,  # The eligible units with an own treatment that the table asks about
+    words: Mapping[Any, str] | None = None,  # For columns, in place of their names
 ) -> Variables:
     "The variables of a table, checked."
-    labels = labels_in(data, outcomes)
+    labels, words = labels_in(data, outcomes), words or {}
     if not labels:
         raise ValueError("outcomes names no column. Give one name, or a list of names.")
     values = np.column_stack([as_numbers(data[label], "outcomes", missing_ok=True) for label in labels])
     needed = asked & ~np.isnan(values).all(axis=1)
     survey_weights = _weights(data, weights, eligible, needed)
     needed &= survey_weights > 0
-    group_names, group = _subgroups(data[labels_in(data, by)], eligible, needed)
-    named, absorbed = _covariates(data[labels_in(data, covariates)], eligible, needed)
+    subgroups = data[labels_in(data, by)]
+    group_names, group_labels, group = _subgroups(subgroups, eligible, needed, words)
+    named, absorbed, notes = _covariates(data[labels_in(data, covariates)], eligible, needed, words)
+    names, outcome_labels = list(map(str, labels)), [words.get(label, "") for label in labels]
     return Variables(
-        [str(label) for label in labels], values, group_names, group, named, absorbed, survey_weights
+        names,
+        values,
+        group_names,
+        group,
+        named,
+        absorbed,
+        survey_weights,
+        outcome_labels,
+        group_labels,
+        notes,
     )
 
 # %% ../../nbs/experiments/variables.ipynb #f2f684ec
@@ -100,9 +115,12 @@ def _refuse_gaps(column: pd.Series[Any], name: str, eligible: Mask, needed: Mask
         refuse_units(as_column(column, name), column.isna() & eligible, "missing", way_out)
 
 
-def _subgroups(columns: pd.DataFrame, eligible: Mask, needed: Mask) -> tuple[list[str], Indices]:
+def _subgroups(
+    columns: pd.DataFrame, eligible: Mask, needed: Mask, words: Mapping[Any, str]
+) -> tuple[list[str], list[str], Indices]:
+    "The names of the subgroups, the words that are printed for them, and each unit's number."
     if columns.shape[1] == 0:
-        return ["all"], np.where(eligible, 0, -1)
+        return ["all"], [""], np.where(eligible, 0, -1)
     for _, column in columns.items():
         _refuse_gaps(column, "by", eligible, needed)
     known = eligible & columns.notna().all(axis=1).to_numpy()
@@ -114,16 +132,24 @@ def _subgroups(columns: pd.DataFrame, eligible: Mask, needed: Mask) -> tuple[lis
         )
     group = np.full(len(known), -1)
     group[known] = grouped.ngroup()
-    keys = grouped.size().index.to_frame(index=False).itertuples(index=False, name=None)
-    words = [value_labels(columns, label) for label in columns]
-    return [", ".join(map(_in_words, key, words)) for key in keys], group
+    names, printed = [], []
+    for key in grouped.size().index.to_frame(index=False).itertuples(index=False, name=None):
+        parts = [_in_words(columns, *pair, words) for pair in zip(columns, key, strict=True)]
+        names.append(", ".join(name for name, _ in parts))
+        printed.append(", ".join(text for _, text in parts))
+    return names, printed, group
+
+# %% ../../nbs/experiments/variables.ipynb #8ebe98ce
+_BARE_WORDS = {"yes", "no", "y", "n", "true", "false"}
 
 
-def _in_words(value: Any, words: dict[Any, str]) -> str:
-    "A value's label, if it has one of its own."
-    if value in words and list(words.values()).count(words[value]) == 1:
-        return words[value]
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
+def _in_words(columns: pd.DataFrame, label: Any, value: Any, words: Mapping[Any, str]) -> tuple[str, str]:
+    labelled = value_labels(columns, label)
+    if value in labelled and list(labelled.values()).count(labelled[value]) == 1:
+        value = labelled[value]
+    name = f"{value:.15g}" if isinstance(value, float) else str(value)
+    is_bare = name.lower() in _BARE_WORDS or not any(map(str.isalpha, name)) or len(name) == 1
+    return name, f"{words.get(label, label)} = {name}" if is_bare else name
 
 # %% ../../nbs/experiments/variables.ipynb #384e2b19
 def _warn_of_codes(columns: pd.DataFrame) -> None:
@@ -138,26 +164,48 @@ def _warn_of_codes(columns: pd.DataFrame) -> None:
                 stacklevel=5,
             )
 
+# %% ../../nbs/experiments/variables.ipynb #ab21b97c
+def _filled(columns: Floats, eligible: Mask) -> Floats:
+    is_missing = incomplete(columns)
+    if not is_missing[eligible].any():
+        return columns
+    constant = columns[eligible & ~is_missing].mean(axis=0)
+    return np.column_stack([np.where(is_missing[:, None], constant, columns), is_missing])
+
+
+def _about_gaps(
+    columns: pd.DataFrame, eligible: Mask, needed: Mask, words: Mapping[Any, str]
+) -> Iterator[str]:
+    for label, column in columns.items():
+        if column[eligible].isna().all():
+            raise ValueError(f"The covariate {label!r} is missing for every eligible unit. Leave it out.")
+        if n_missing := int((column.isna() & needed).sum()):
+            yield (
+                f"The covariate {words.get(label, label)!r} is missing for {n_missing:,} of the units. They get "
+                "a constant and an indicator."
+            )
+
 
 def _covariates(
-    columns: pd.DataFrame, eligible: Mask, needed: Mask
-) -> tuple[list[tuple[str, Floats]], Indices]:
+    columns: pd.DataFrame, eligible: Mask, needed: Mask, words: Mapping[Any, str]
+) -> tuple[list[tuple[str, Floats]], Indices, list[str]]:
     _warn_of_codes(columns)
+    notes = list(_about_gaps(columns, eligible, needed, words))
     absorbed = np.zeros(len(columns), np.int64)
     sizes = {label: column.nunique() for label, column in columns.items() if is_categorical(column)}
     if sizes:
         largest = max(sizes, key=lambda label: sizes[label])
-        _refuse_gaps(columns[largest], "covariates", eligible, needed)
-        absorbed = np.maximum(pd.factorize(columns[largest])[0], 0).astype(np.int64)
+        absorbed = pd.factorize(columns[largest])[0].astype(np.int64) % (sizes[largest] + 1)  # Missing is -1
         if sizes[largest] > max(20, 0.75 * len(columns)):
             raise ValueError(
                 f"The {sizes[largest]:,} categories of {largest!r} would explain nearly everything. "
                 "If they are numbers, convert them."
             )
         columns = columns.drop(columns=[largest])
-    return named_covariates(columns, needed, eligible) if columns.shape[1] else [], absorbed
+    named = named_covariates(columns) if columns.shape[1] else []
+    return [(name, _filled(matrix, eligible)) for name, matrix in named], absorbed, notes
 
-
+# %% ../../nbs/experiments/variables.ipynb #b123a252
 def _weights(data: pd.DataFrame, weights: Any, eligible: Mask, needed: Mask) -> Floats:
     if weights is None:
         return np.ones(len(data))
@@ -169,3 +217,32 @@ def _weights(data: pd.DataFrame, weights: Any, eligible: Mask, needed: Mask) -> 
     values = np.nan_to_num(as_numbers(column, "weights", missing_ok=True))
     refuse_units(as_column(column, "weights"), eligible & (values < 0), "negative")
     return values
+
+# %% ../../nbs/experiments/variables.ipynb #7505bb92
+def read_baselines(data: pd.DataFrame, outcomes: Names, baseline: Any) -> dict[tuple[Any, ...], list[Any]]:
+    "The outcomes, by the columns that they alone are adjusted for."
+    own: dict[Any, tuple[Any, ...]] = dict.fromkeys(labels_in(data, outcomes), ())
+    for name, columns in _mapping(baseline, "baseline", "{OUTCOME: COLUMN}").items():
+        outcome = column_in(data, name).name
+        if outcome not in own:
+            raise ValueError(
+                f"{spell('baseline=')} names {outcome!r}, which is not among the outcomes: {few(own)}."
+            )
+        own[outcome] = tuple(labels_in(data, columns))
+    grouped: dict[tuple[Any, ...], list[Any]] = {} if own else {(): []}
+    for outcome, columns in own.items():
+        grouped.setdefault(columns, []).append(outcome)
+    return grouped
+
+
+def column_words(data: pd.DataFrame, labels: Any) -> dict[Any, str]:
+    "The words for each column that has any."
+    given = _mapping(labels, "labels", "{COLUMN: WORDS}")
+    words = {column_in(data, name).name: str(text) for name, text in given.items()}
+    return dict(data.attrs.get("variable_labels", {})) | words
+
+
+def _mapping(given: Any, name: str, form: str) -> Mapping[Any, Any]:
+    if given is not None and not isinstance(given, Mapping):
+        raise TypeError(f"{name} must be a dict, as in {form}, not {given!r:.60}.")
+    return given or {}

@@ -35,7 +35,7 @@ from bicliquert.exposures.shapes import geometry_of, read_shapes
 
 # %% auto #0
 __all__ = ['Exposure', 'OwnTreatment', 'Nearby', 'Spatial', 'Network', 'Cluster', 'Custom', 'size_of', 'unit_labels',
-           'neighbours_of', 'radius_in_words', 'map_of', 'edges_of']
+           'neighbours_of', 'outer_neighbours_of', 'indicators_of', 'radius_in_words', 'map_of', 'edges_of']
 
 # %% ../../nbs/exposures/mappings.ipynb #9868f559
 _BYTES_PER_CODE = 17  # At the peak of a call: integer codes, a reshaped copy, and an unpacked indicator
@@ -536,6 +536,24 @@ def unit_labels(exposure: Exposure) -> Labels | None:
 def neighbours_of(exposure: Exposure) -> Neighbours | None:
     "Whose treatment can reach each unit, if the exposure knows."
     return exposure._near if isinstance(exposure, Nearby) else None
+
+
+def outer_neighbours_of(exposure: Exposure) -> Neighbours | None:
+    "Who must be untreated for each unit to count as a control, if that goes beyond its neighbours."
+    return exposure._outer if isinstance(exposure, Nearby) else None
+
+
+def indicators_of(exposure: Exposure, z: Bits, m: int) -> list[Bits]:
+    "Who is exposed under each assignment, treated or not. Further entries mark those who are no controls either."
+    everyone = np.arange(len(z))
+    if isinstance(exposure, Nearby):
+        exposed = exposure._near.reached(z, exposure._need)(everyone)
+        if exposure._outer is None:
+            return [exposed]
+        return [exposed, exposure._outer.reached(z)(everyone) & ~exposed]
+    at_level = dict(zip(exposure.levels, exposure._level_indicators(z, m)(everyone), strict=True))
+    neither = ones(m) ^ at_level["spillover"] ^ at_level["control"]
+    return [at_level["spillover"], neither & ~z, neither & z]
 
 
 def radius_in_words(exposure: Spatial) -> str:

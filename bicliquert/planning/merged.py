@@ -22,7 +22,7 @@ from bicliquert.core.bits import Floats
 from bicliquert.core.least_squares import Regressors
 from bicliquert.core.parallel import run_seeded
 from bicliquert.core.streams import Seed
-from bicliquert.estimation.expected import observed_and_expected
+from bicliquert.estimation.expected import Mappings
 from bicliquert.exposures.hypotheses import SPILLOVER, Null
 from bicliquert.exposures.interference import NoInterference
 from bicliquert.exposures.own_treatment import Among
@@ -92,9 +92,7 @@ def _rejections(
 ) -> Floats:
     "How many of `count` outcomes reject at each effect, under one simulated assignment."
     procedure, z = test.procedure.simulated(rng)
-    n, exposed = len(z), observed_and_expected(procedure.setting, z)
-    exposure = np.zeros(n)
-    exposure[exposed.units] = exposed.x
+    n, exposure = len(z), Mappings(procedure.setting.design, [inputs.exposure]).seen(z).x[:, 0]
     base = rng.normal(size=(n, count)) if sigma is None else inputs.y[:, None] / sigma
     outcomes = (base[:, None, :] + np.multiply.outer(exposure, effects)[:, :, None]).reshape(n, -1)
 
