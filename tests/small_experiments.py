@@ -238,7 +238,7 @@ LATER["third, all"] = SmallNull(
 if find_spec("geopandas"):
     import geopandas
 
-    _PLOTS = geopandas.GeoSeries(geopandas.points_from_xy(PLACE, 0 * PLACE), crs=32633).buffer(0.2)
+    _PLOTS = geopandas.GeoSeries(geopandas.points_from_xy(500_000 + PLACE, 0 * PLACE), crs=32633).buffer(0.2)
     OTHER_EXPOSURES["shapes"] = SmallNull(*contrast(bq.Spatial(_PLOTS, 0.7)))
 EVERY_NULL = NULLS | DOSES | OTHER_EXPOSURES | LATER
 

@@ -42,6 +42,7 @@ PHRASES = {
     "astype('category')": "--categorical",
     "Experiment.analyze and across_seeds merge": "bicliquert analyze merges",
     "Use simulate()": "In Python, power_analysis(...).simulate() checks it",
+    "with set_crs(4326, allow_override=True)": "of the file to EPSG:4326, without converting",
     "with to_crs(4326)": "to longitude and latitude (EPSG:4326)",
     "Say what they are with set_crs: set_crs(4326) for longitude and latitude": (
         "If they are degrees, save the file with its CRS"

@@ -357,7 +357,7 @@ def _like_degrees(shapes: Geometries, crs: Any) -> str:
     return (
         f"The coordinates look like degrees, such as ({corners[0, 0]:g}, {corners[0, 1]:g}), but the CRS "
         f"{crs.name} says that they are in {_unit_of(crs)}. If they are longitudes and latitudes, "
-        "correct it with set_crs(4326, allow_override=True), and give the radius in km."
+        f"correct the CRS {spell('with set_crs(4326, allow_override=True)')}, and give the radius in km."
     )
 
 # %% ../../nbs/exposures/shapes.ipynb #b1f6065e
