@@ -11,7 +11,7 @@ from report import header, row, timed
 from scipy.spatial.distance import cdist
 
 from bicliquert.bicliques.bimax import maximal_bicliques
-from bicliquert.bicliques.decompositions import METHODS, decompose
+from bicliquert.bicliques.decompositions import DECOMPOSITIONS, decompose
 from bicliquert.bicliques.graph import Graph, NullExposureGraph
 from bicliquert.core.bits import pack
 from bicliquert.core.examples import simulated_city
@@ -82,9 +82,9 @@ def enumeration():
 
 def decompositions():
     def line(name, function, graph):
-        row(name, *(f"{timed(function, graph, method)[0]:.2g}" for method in METHODS))
+        row(name, *(f"{timed(function, graph, method)[0]:.2g}" for method in DECOMPOSITIONS))
 
-    header("Decompositions, in seconds", "Graph", *(f"`{method}`" for method in METHODS))
+    header("Decompositions, in seconds", "Graph", *(f"`{method}`" for method in DECOMPOSITIONS))
     for p in (0.1, 0.2):
         for radius in (0.005, 0.01, 0.05):
             line(f"City, 1,000 × 1,000, p = {p}, radius {radius}", whole, city_graph(p, radius))
@@ -103,7 +103,7 @@ def scaling():
 
 
 if __name__ == "__main__":
-    for method in METHODS:
+    for method in DECOMPOSITIONS:
         whole(random_graph(30, 101, 0.8), method)
     listed(street_graph(8, 2), 1)
     enumeration()

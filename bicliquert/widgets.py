@@ -300,7 +300,9 @@ def explore_decomposition(graph: NullExposureGraph | None = None, **options: Any
     shown = _street() if graph is None else graph
     for_the_street = {"min_units": 3, "min_assignments": 4, "alpha": 0.25} if graph is None else {}
     options = {"rng": 0} | for_the_street | options
-    rounds = {name: list(decompositions.decompose(shown, name, **options)) for name in decompositions.METHODS}
+    rounds = {
+        name: list(decompositions.decompose(shown, name, **options)) for name in decompositions.DECOMPOSITIONS
+    }
     method = ipywidgets.Dropdown(options=list(rounds), description="method")
     step = _slider("rounds", 1, 0, len(rounds[method.value]), 1)
     method.observe(lambda change: setattr(step, "max", len(rounds[change.new])), "value")

@@ -93,25 +93,25 @@ website:
           - conditioning/procedure.ipynb
           - conditioning/decomposed.ipynb
           - conditioning/focal.ipynb
-          - conditioning/candidates.ipynb
+          - conditioning/fixing.ipynb
           - conditioning/amounts.ipynb
-          - conditioning/dose_candidates.ipynb
+          - conditioning/fixing_for_doses.ipynb
           - conditioning/patches.ipynb
           - conditioning/pairwise.ipynb
           - conditioning/saturations.ipynb
           - conditioning/forecast.ipynb
-          - conditioning/choice.ipynb
+          - conditioning/focal_choice.ipynb
           - conditioning/methods.ipynb
       - section: Inference
         href: inference/index.ipynb
         contents:
           - inference/randomization.ipynb
-          - inference/direct_effect.ipynb
+          - inference/classical_estimate.ipynb
           - inference/inputs.ipynb
           - inference/pvalues.ipynb
           - inference/statistics.ipynb
           - inference/covariates.ipynb
-          - inference/scoring.ipynb
+          - inference/evaluator.ipynb
           - inference/groups.ipynb
           - inference/linear.ipynb
           - inference/slopes.ipynb

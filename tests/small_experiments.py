@@ -13,7 +13,7 @@ import numpy as np
 
 import bicliquert as bq
 from bicliquert.designs.recorded import RecordedSaturation
-from bicliquert.exposures.interference import Ring
+from bicliquert.exposures.interference import Untouched
 from bicliquert.exposures.own_treatment import Among
 
 N = 10
@@ -179,7 +179,7 @@ _NULLS = {
         bq.NoInterference(0.8),
         circles(DISTANCE <= 0.8),
     ),
-    "ring": (bq.Spatial(PLACE, 2), Ring(0.8), untouched(DISTANCE <= 0.8)),
+    "ring": (bq.Spatial(PLACE, 2), Untouched(0.8), untouched(DISTANCE <= 0.8)),
 }
 NULLS = {name: SmallNull(*parts) for name, parts in _NULLS.items()}
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from bicliquert.bicliques.bimax import maximal_bicliques
-from bicliquert.bicliques.decompositions import METHODS, decompose, partition
+from bicliquert.bicliques.decompositions import DECOMPOSITIONS, decompose, partition
 from bicliquert.bicliques.graph import Biclique, Graph, NullExposureGraph
 from bicliquert.bicliques.theta import packed_theta0
 from bicliquert.core.bits import pack
@@ -67,7 +67,7 @@ def power(codes, bicliques, effect, alpha=0.05, runs=200):
     return rejected / codes.shape[1]
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", DECOMPOSITIONS)
 @given(
     n=st.sampled_from([0, 1, 2, 5, 12, 18, 25]),
     m=st.sampled_from([1, 2, 7, 45, 64, 150]),
@@ -100,13 +100,13 @@ def test_the_papers_methods_take_the_best_candidate(n_conditions, d, m):
     covariates = np.c_[rng.normal(size=(30, d)), np.arange(30) > 27, np.arange(30) <= 27] if d else None
     candidates = list(maximal_bicliques(graph_of(codes, n_conditions), 2, 10, limit=400))
     options = dict(min_units=2, min_assignments=10, covariates=covariates, candidates=400)
-    by_size, by_theta = (next(run(codes, method, n_conditions, **options)) for method in METHODS[:2])
+    by_size, by_theta = (next(run(codes, method, n_conditions, **options)) for method in DECOMPOSITIONS[:2])
     assert inside(codes, by_size).size == max(inside(codes, b).size for b in candidates)
     best = max(theta(codes, b, n_conditions, covariates) for b in candidates)
     assert theta(codes, by_theta, n_conditions, covariates) == pytest.approx(best)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", DECOMPOSITIONS)
 @pytest.mark.parametrize("n, m", [(3, 39), (5000, 2000)])
 def test_a_complete_graph_stays_whole(method, n, m):
     codes = (np.random.default_rng(0).random((n, m), "f4") < 0.9).astype(np.int8)
@@ -119,7 +119,7 @@ def test_search_keeps_a_nearly_complete_graph_nearly_whole():
     assert len(next(run(codes, "search")).assignments) >= 1000
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", DECOMPOSITIONS)
 @pytest.mark.parametrize("n, treated", [(10, 2), (12, 2), (9, 3), (10, 3), (12, 3), (10, 5), (12, 4)])
 def test_tiny_experiments_get_bicliques_that_can_reject(method, n, treated):
     z = np.array([np.isin(np.arange(n), chosen) for chosen in combinations(range(n), treated)]).T
@@ -133,7 +133,7 @@ def test_tiny_experiments_get_bicliques_that_can_reject(method, n, treated):
     assert any_at_all > 0 or n < 12
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", DECOMPOSITIONS)
 def test_units_give_way_before_assignments(method):
     codes = random_codes(np.random.default_rng(0), 33, 40, 1)
     codes[3:, ::2] = codes[3:, 1] = codes[:3, 1::2] = -1  # 3 units by 20, and 30 units by 19
@@ -175,7 +175,7 @@ def test_search_beats_the_paper_two_sided():
     assert ours > 1.3 * theirs
 
 
-@pytest.mark.parametrize("method", METHODS[:2])
+@pytest.mark.parametrize("method", DECOMPOSITIONS[:2])
 def test_power_is_near_the_reference(method, reference_dir):
     table = pd.read_csv(reference_dir / "spatial_power.csv").set_index(["p", "radius", "method"])
     codes = city_codes(pd.read_csv(reference_dir / "city.csv").to_numpy(), 0.2, 0.01, 1000)

@@ -26,10 +26,10 @@ from small_experiments import (
 
 import bicliquert as bq
 from bicliquert.conditioning import procedure
-from bicliquert.conditioning.candidates import SameChance
-from bicliquert.conditioning.choice import list_conditioning_mechanisms
-from bicliquert.conditioning.dose_candidates import ThinForDose
-from bicliquert.conditioning.focal import Focal, RedrawCandidates, RedrawSaturations
+from bicliquert.conditioning.fixing import SameChance
+from bicliquert.conditioning.fixing_for_doses import ThinForDose
+from bicliquert.conditioning.focal import Focal, RedrawFreeUnits, RedrawSaturations
+from bicliquert.conditioning.focal_choice import list_conditioning_mechanisms
 from bicliquert.conditioning.patches import FixPatches
 from bicliquert.conditioning.pool import Pool
 from bicliquert.core.bits import pack, unpack
@@ -221,8 +221,8 @@ class Scripted:
         return self.arrays.pop(0)
 
 
-def candidate_draws(conditioning, mechanism, z):
-    """Each conditional mechanism that a candidate rule can give, with its chance.
+def free_unit_draws(conditioning, mechanism, z):
+    """Each conditional mechanism that a fixing rule can give, with its chance.
 
     The cube of uniform numbers is split into boxes on which the rule does one thing.
     """
@@ -261,7 +261,7 @@ def events(conditioning, name):
     """Each conditional mechanism, and the joint probability of it and each assignment."""
     design, chances = EVERY_DESIGN[name]
     randomization = randomization_of(design)
-    draws = candidate_draws if isinstance(conditioning, RedrawCandidates) else order_draws
+    draws = free_unit_draws if isinstance(conditioning, RedrawFreeUnits) else order_draws
     found = {}
     for z, chance in chances.items():
         randomized = randomization.from_units(np.array(z))
@@ -309,8 +309,8 @@ def worst_weight_error(conditioning, name):
 def test_focal_weights_assignments_by_their_true_conditional_chance(design):
     offered = offered_for(design)
     of_saturations = [one for one in offered if isinstance(one, RedrawSaturations)]
-    of_candidates = [one for one in offered if isinstance(one, RedrawCandidates)]
-    for conditioning in of_saturations + of_candidates[:3]:
+    of_free_units = [one for one in offered if isinstance(one, RedrawFreeUnits)]
+    for conditioning in of_saturations + of_free_units[:3]:
         assert worst_weight_error(conditioning, design) < 1e-10
 
 
@@ -318,11 +318,11 @@ def test_focal_weights_assignments_by_their_true_conditional_chance(design):
 def test_a_common_chance_that_also_fixes_treated_units(design):
     n_randomized = len(randomization_of(DESIGNS[design].design).mechanism.chance)
     rule = SameChance(exponent=0.4, if_treated=0.6, must_stay_fixed=np.arange(n_randomized) < 4)
-    assert worst_weight_error(RedrawCandidates(rule), design) < 1e-10
+    assert worst_weight_error(RedrawFreeUnits(rule), design) < 1e-10
 
 
-def test_the_check_catches_candidates_that_are_redrawn_with_the_designs_own_odds():
-    class WithoutBayes(RedrawCandidates):
+def test_the_check_catches_free_units_that_are_redrawn_with_the_designs_own_odds():
+    class WithoutBayes(RedrawFreeUnits):
         def __call__(self, mechanism, z, rng):
             return replace(super().__call__(mechanism, z, rng), odds=None)
 

@@ -19,7 +19,7 @@ from bicliquert.plots.results import (
     plot_intervals,
     plot_null_distribution,
     plot_pvalue_curve,
-    plot_pvalue_spread,
+    plot_pvalues_by_seed,
 )
 from bicliquert.plots.style import EXPOSURE_COLOURS, METHOD_COLOURS
 
@@ -37,7 +37,7 @@ CALLS = {
     ),
     "power": lambda ax: plot_power_curves([1], {MATH: [0.5]}, {MATH: [0.1]}, xlabel=MATH, ax=ax),
     "unbounded": lambda ax: plot_intervals([MATH], [NAN], [-INF], [INF], [1], xlabel=MATH, ax=ax),
-    "one seed": lambda ax: plot_pvalue_spread([1.0], 1.0, ax=ax),
+    "one seed": lambda ax: plot_pvalues_by_seed([1.0], 1.0, ax=ax),
 }
 
 

@@ -22,7 +22,7 @@ from bicliquert.core.checks import one_of, proportion, whole_number
 from bicliquert.core.streams import Seed, stream
 
 # %% auto #0
-__all__ = ['METHODS', 'partition', 'decompose']
+__all__ = ['DECOMPOSITIONS', 'partition', 'decompose']
 
 # %% ../../nbs/bicliques/decompositions.ipynb #82a04fb2
 class _Minimum(NamedTuple):
@@ -103,12 +103,12 @@ class _Chooser:
         return biclique_can_reject(self.graph, varying_rows(self.graph, columns), columns, self.alpha)
 
 # %% ../../nbs/bicliques/decompositions.ipynb #3a46fdf8
-METHODS = ("bimax-size", "bimax-theta", "search")
+DECOMPOSITIONS = ("bimax-size", "bimax-theta", "search")
 
 
 def partition(
     graph: Graph,
-    method: str,  # One of `METHODS`
+    method: str,  # One of `DECOMPOSITIONS`
     *,
     min_units: int,
     min_assignments: int,
@@ -212,7 +212,7 @@ def decompose(
     check_graph(graph)
     return partition(
         graph,
-        one_of(method, "method", METHODS),
+        one_of(method, "method", DECOMPOSITIONS),
         min_units=whole_number(min_units, "min_units", 1),
         min_assignments=whole_number(min_assignments, "min_assignments", 1),
         alpha=proportion(alpha, "alpha"),

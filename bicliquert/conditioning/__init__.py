@@ -13,7 +13,7 @@ A null hypothesis about spillover is not sharp: it does not give every potential
 
 **To add a method,** write one module with a subclass of `Procedure`, and list it in `methods.PROCEDURES`. Then add it to `tests/test_exactness.py`, which tries every assignment as the observed one.
 
-**To add a way of choosing candidates,** write a `CandidateRule` and offer `RedrawCandidates(rule)` in `choice.list_conditioning_mechanisms`. The rule may use a unit's treatment and uniform number only to see whether that unit stays a candidate, and its treatment once it is fixed.
+**To add a way of choosing candidates,** write a `FixingRule` and offer `RedrawFreeUnits(rule)` in `choice.list_conditioning_mechanisms`. The rule may use a unit's treatment and uniform number only to see whether that unit stays a candidate, and its treatment once it is fixed.
 
 **For a new assignment mechanism,** the decompositions and the pairwise method work as they are. The focal method needs a `ConditioningMechanism` for it, offered in the same list."""
 

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bicliquert.conditioning.candidates import CandidateRule, FixInTurn
+from bicliquert.conditioning.fixing import FixingRule, FixInTurn
 from bicliquert.conditioning.patches import FixPatches
 from bicliquert.conditioning.pool import (
     ConditioningEvent,
@@ -27,7 +27,7 @@ from bicliquert.designs.recorded import BernoulliWithinClusters
 from bicliquert.designs.two_stage import TwoStageRandomization, draw_saturations
 
 # %% auto #0
-__all__ = ['ConditioningMechanism', 'IN_TWO_STAGES', 'RedrawCandidates', 'condition_on_nothing', 'Focal', 'draw_positions',
+__all__ = ['ConditioningMechanism', 'IN_TWO_STAGES', 'RedrawFreeUnits', 'condition_on_nothing', 'Focal', 'draw_positions',
            'RedrawSaturations']
 
 # %% ../../nbs/conditioning/focal.ipynb #4abb66aa
@@ -39,14 +39,14 @@ IN_TWO_STAGES = (TwoStageRandomization, BernoulliWithinClusters)
 
 
 @dataclass(eq=False)
-class RedrawCandidates:
-    """Draw some candidates, and condition on the treatment of everyone else.
+class RedrawFreeUnits:
+    """Leave some units free, and condition on the treatment of everyone else.
 
-    A unit stays a candidate with a chance that depends on its treatment. By Bayes' rule, its odds of treatment
+    A unit stays free with a chance that depends on its treatment. By Bayes' rule, its odds of treatment
     are then the design's, times the ratio of those chances. Redrawing with these odds keeps the test exact.
     """
 
-    rule: CandidateRule
+    rule: FixingRule
 
     def __call__(self, mechanism: Mechanism, z: Mask, rng: np.random.Generator) -> Mechanism:
         if isinstance(mechanism, IN_TWO_STAGES):  # Condition on each cluster's number treated, too
@@ -56,14 +56,14 @@ class RedrawCandidates:
         uniforms = rng.random(len(z))
         if_untreated, if_treated = self.rule(mechanism.chance, z, uniforms)
         stays = uniforms < np.where(z, if_treated, if_untreated)
-        candidate = stays & (if_untreated > 0) & (if_treated > 0)  # Otherwise, staying shows its treatment
-        odds_ratio = np.divide(if_treated, if_untreated, np.ones(len(z)), where=candidate)
-        return mechanism.given(z, candidate, odds_ratio)
+        free = stays & (if_untreated > 0) & (if_treated > 0)  # Otherwise, staying shows its treatment
+        odds_ratio = np.divide(if_treated, if_untreated, np.ones(len(z)), where=free)
+        return mechanism.given(z, free, odds_ratio)
 
-    def in_random_order(self, rng: np.random.Generator) -> RedrawCandidates:
+    def in_random_order(self, rng: np.random.Generator) -> RedrawFreeUnits:
         "The same, but a rule that tosses no coin takes the units in another order."
         return (
-            RedrawCandidates(self.rule.in_random_order(rng))
+            RedrawFreeUnits(self.rule.in_random_order(rng))
             if isinstance(self.rule, (FixInTurn, FixPatches))
             else self
         )
@@ -88,7 +88,7 @@ class Focal(Procedure[ConditioningEvent]):
         self, z: Mask, m: int, rng: np.random.Generator, tail_alpha: float = USUAL_TAIL
     ) -> ConditioningEvent:
         setting, conditioning = self.setting, self.conditioning
-        if self.in_table and isinstance(conditioning, (RedrawCandidates, RedrawSaturations)):
+        if self.in_table and isinstance(conditioning, (RedrawFreeUnits, RedrawSaturations)):
             conditioning = conditioning.in_random_order(rng)
         conditional = conditioning(setting.randomization.mechanism, setting.randomization.from_units(z), rng)
         pool = make_pool(setting.design, conditional, z, m, rng)

@@ -35,7 +35,7 @@ from bicliquert.core.streams import stream
 from bicliquert.designs.mechanisms import constant
 
 # %% auto #0
-__all__ = ['MOST_ASSIGNMENTS', 'ROUNDING', 'MANY_UNITS', 'ROWS_AT_ONCE', 'TINY_WEIGHT', 'DOSE_ROUNDING', 'WORDS_FOR_SPREAD',
+__all__ = ['MOST_ASSIGNMENTS', 'ROUNDING', 'MANY_UNITS', 'ROWS_AT_ONCE', 'TINY_WEIGHT', 'DOSE_ROUNDING', 'WORDS_FOR_VARIANCE',
            'LEAST_NOISE_SHARE', 'SAMPLED_COLUMNS', 'TELLING_THETA', 'LEVELS', 'LEAST_THETA0', 'Forecast',
            'expected_doses', 'forecast', 'CloserForecast', 'BicliqueForecast', 'PairedForecast', 'closer_forecast',
            'predicted_powers']
@@ -107,7 +107,7 @@ def _paired_theta0(event: ConditioningEvent) -> float:
 
 # %% ../../nbs/conditioning/forecast.ipynb #f67618b2
 DOSE_ROUNDING = 1e-11  # Of the largest possible dose: above the rounding of a long sum
-WORDS_FOR_SPREAD = 4  # 256 assignments measure a sum of variances well; with many units, 64 do
+WORDS_FOR_VARIANCE = 4  # 256 assignments measure a sum of variances well; with many units, 64 do
 
 
 def expected_doses(event: ConditioningEvent) -> Floats:
@@ -136,10 +136,10 @@ def _dose_forecast(event: ConditioningEvent, covariates: Covariates | None) -> F
         return Forecast(0.0, 1.0)
     pool, x = event.pool, event.amounts
     expected, fit = _dose_fit(event, covariates)
-    few = x.some(1 if len(pool.z) > MANY_UNITS else WORDS_FOR_SPREAD)
-    spread = _recentred(few.matrix() - expected, np.ones((len(expected), 1), bool), fit)
+    few = x.some(1 if len(pool.z) > MANY_UNITS else WORDS_FOR_VARIANCE)
+    recentred = _recentred(few.matrix() - expected, np.ones((len(expected), 1), bool), fit)
     shared = row_counts(event.graph.edges).mean() / pool.m  # Under the pairwise method, the part in each pair
-    theta0 = math.sqrt(shared * np.square(spread).sum() / few.m)
+    theta0 = math.sqrt(shared * np.square(recentred).sum() / few.m)
     sums = x.sums(stream(0, "ties").normal(size=(len(expected), 1)))[0]
     same = np.abs(sums - sums[pool.observed]) <= DOSE_ROUNDING * x.largest * len(expected)
     tied = max(TINY_WEIGHT, pool.weights[same].sum() / pool.weights.sum())
@@ -186,8 +186,8 @@ class BicliqueForecast(CloserForecast):
             LEAST_NOISE_SHARE, 1 - critical_value * self.overlap_variance * theta / widening
         )
         margin = theta - critical_value * widening
-        spread = np.sqrt(noise_share**2 + self.signal_variance * theta**2)
-        return np.asarray(power_formula(critical_value + margin / spread, self.m, alpha))
+        margin_sd = np.sqrt(noise_share**2 + self.signal_variance * theta**2)
+        return np.asarray(power_formula(critical_value + margin / margin_sd, self.m, alpha))
 
 # %% ../../nbs/conditioning/forecast.ipynb #7f08bcf1
 _UNITS_IN_A_PIECE = 16_384  # By 64 columns, they stay in the processor's cache

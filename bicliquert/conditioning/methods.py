@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from bicliquert.bicliques.decompositions import METHODS as DECOMPOSITIONS
-from bicliquert.conditioning.choice import best_focal, list_conditioning_mechanisms
+from bicliquert.bicliques.decompositions import DECOMPOSITIONS
 from bicliquert.conditioning.decomposed import Decomposed
 from bicliquert.conditioning.focal import Focal, condition_on_nothing
+from bicliquert.conditioning.focal_choice import best_focal, list_conditioning_mechanisms
 from bicliquert.conditioning.forecast import MANY_UNITS, Forecast, closer_forecast, predicted_powers
 from bicliquert.conditioning.pairwise import Pairwise
 from bicliquert.conditioning.pool import (

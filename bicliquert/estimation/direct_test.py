@@ -145,7 +145,7 @@ def direct_findings(
         for row, outcome, statistic, gap in zip(sample.rows, outcomes, studentized, gaps, strict=True):
             pvalues[row] = every_pvalue(statistic, TIE, tails)
             if options.alpha is not None:
-                curve = ExactCurve(outcome.spread * gap, slope, outcome.spread * TIE, tails)
+                curve = ExactCurve(outcome.span * gap, slope, outcome.span * TIE, tails)
                 low[row], high[row] = curve.interval(options.alpha)
 
     adjusted, nothing = step_down(pvalues, pool.observed, pool.weights), np.zeros(len(pvalues))

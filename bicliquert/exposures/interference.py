@@ -20,7 +20,7 @@ from bicliquert.exposures.mappings import Exposure, Nearby, Network, Spatial
 from bicliquert.exposures.neighbours import Links, Neighbours, itself, tidy, within_hops
 
 # %% auto #0
-__all__ = ['SELF_TREATED', 'OTHER_TREATED', 'agreeing_rows', 'BeyondDistance', 'NoInterference', 'Ring']
+__all__ = ['SELF_TREATED', 'OTHER_TREATED', 'agreeing_rows', 'BeyondDistance', 'NoInterference', 'Untouched']
 
 # %% ../../nbs/exposures/interference.ipynb #bbd14449
 SELF_TREATED, OTHER_TREATED = 1, 2  # A stratum is the sum of those that hold
@@ -200,7 +200,7 @@ def _split_at(exposure: Nearby, beyond: float) -> _Split:
 
 # %% ../../nbs/exposures/interference.ipynb #dbe91063
 @dataclass(frozen=True)
-class Ring(NoInterference):
+class Untouched(NoInterference):
     "An untreated unit with nobody treated within `beyond` has the same outcome whoever else is treated."
 
     def _about(self, exposure: Exposure) -> BeyondDistance:

@@ -23,7 +23,7 @@ from bicliquert.exposures.distances import on_sphere
 from bicliquert.exposures.doses import Matrix, membership, neighbourhood_of, strong_neighbours
 from bicliquert.exposures.mappings import Exposure, Spatial, map_of
 from bicliquert.exposures.neighbours import Links
-from bicliquert.inference.pvalues import typical_spread
+from bicliquert.inference.pvalues import quartile_span
 
 # %% auto #0
 __all__ = ['CLEAR_GAIN', 'Smoother', 'NEAREST', 'SEARCHED', 'MOST_ON_MAP', 'WORDS_FOR_COVARIANCE', 'rank_efficiency',
@@ -38,10 +38,10 @@ def rank_efficiency(residuals: Floats) -> float:
     ordered, n = np.sort(residuals), len(residuals)
     quartile_range = ordered[3 * n // 4] - ordered[n // 4]
     if quartile_range <= 1e-9 * (ordered[-1] - ordered[0]):  # Most of them tie
-        quartile_range = typical_spread(ordered)
+        quartile_range = quartile_span(ordered)
     if quartile_range == 0:
         return 0.0
-    close = quartile_range / np.pi  # Short beside the spread, and no multiple of a discrete outcome's step
+    close = quartile_range / np.pi  # Short beside that range, and no multiple of a discrete outcome's step
     close_pairs = (np.searchsorted(ordered, ordered + close) - np.arange(1, n + 1)).sum()
     density_at_zero = close_pairs / (n * (n - 1) * close)
     return float(12 * ordered.var() * density_at_zero**2)

@@ -199,7 +199,7 @@ def findings_within(event: ConditioningEvent, observations: Observations, option
             if jointly:
                 as_if_observed[row] = every_pvalue(tested, tolerance, tails)
             if options.alpha is not None:
-                curve = ExactCurve(outcome.spread * plain, slope, outcome.spread * tolerance, tails)
+                curve = ExactCurve(outcome.span * plain, slope, outcome.span * tolerance, tails)
                 found.low[row], found.high[row] = curve.interval(options.alpha)
 
     if jointly:

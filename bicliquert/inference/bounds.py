@@ -13,9 +13,9 @@ import numpy as np
 
 from bicliquert.core.bits import Floats, Indices, Mask
 from bicliquert.core.kernels import kernel
+from bicliquert.inference.evaluator import Evaluator, Sides, gap_tolerance
 from bicliquert.inference.groups import batches
 from bicliquert.inference.pvalues import TIE, Tails, scaled
-from bicliquert.inference.scoring import Evaluator, Sides, gap_tolerance
 from bicliquert.inference.slopes import DoseEvaluator
 from bicliquert.inference.statistics import Moments, Statistic
 
@@ -74,7 +74,7 @@ def _ratios(evaluator: Evaluator, u: Floats) -> list[Ratio]:
 
     def parts(y: Floats) -> list[Floats]:
         outcomes = scaled(y)
-        units = np.c_[[outcomes.spread, outcomes.spread**2]]
+        units = np.c_[[outcomes.span, outcomes.span**2]]
         return [side * units for side in of_parts.sides(outcomes)]
 
     x = evaluator.exposed
@@ -90,14 +90,14 @@ class RatioBounds(Bounds):
     def __init__(self, evaluator: Evaluator, y: Floats, tails: Tails, guess: float) -> None:
         self.evaluator, self.y, self.tails, self.guess = evaluator, y, tails, guess
         outcomes = evaluator.null_outcomes(y, guess)
-        self.unit = outcomes.spread or 1.0
+        self.unit = outcomes.span or 1.0
         self.drawn, self.observed = _ratios(evaluator, outcomes.values)
 
     def largest_pvalue(self, low: float, high: float) -> float:
         statistic = self.evaluator.statistic
         ends = [self.evaluator.null_outcomes(self.y, effect) for effect in (low, high)]
         # The least variance goes with the outcomes' range, which is convex in the effect and moves no faster
-        widest = max(end.spread for end in ends)
+        widest = max(end.span for end in ends)
         narrowest = max(0.0, widest - (high - low))
         least_variance = Range(*statistic.least_variance * (np.array([narrowest, widest]) / self.unit) ** 2)
         first, last = (np.array([low, high]) - self.guess) / self.unit

@@ -16,8 +16,8 @@ import numpy as np
 
 from bicliquert.core.bits import Floats
 from bicliquert.inference.bounds import Bounds, DoseRankBounds, RankBounds, RatioBounds
-from bicliquert.inference.pvalues import PVALUE_DIGITS, Tails, typical_spread
-from bicliquert.inference.scoring import Evaluator
+from bicliquert.inference.evaluator import Evaluator
+from bicliquert.inference.pvalues import PVALUE_DIGITS, Tails, quartile_span
 from bicliquert.inference.slopes import DoseEvaluator
 from bicliquert.inference.statistics import DIFFERENCE
 
@@ -61,8 +61,8 @@ _FLAT = 1e-12  # A weighted sum of slopes below this is rounding error
 def _shortest_decimal(end: float, outwards: float) -> float:
     "The number with the fewest digits from `end`, or just inside it, out to `end + outwards`."
     least, most = sorted((end - _INWARDS * outwards, end + outwards))
-    candidates = [0.0, *(float(f"{end:.{digits}e}") for digits in range(15))]
-    return next((one for one in candidates if least <= one <= most), end)
+    roundings = [0.0, *(float(f"{end:.{digits}e}") for digits in range(15))]
+    return next((one for one in roundings if least <= one <= most), end)
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,9 +206,9 @@ def _first_found(accepts: Callable[[float], bool], marks: Floats, precision: flo
     return math.nan
 
 # %% ../../nbs/inference/intervals.ipynb #7eafa75d
-_GROWTH = 8.0  # Of each stride over the last: a handful reach from 1/64 of the spread to thousands of ranges
-_PRECISION = 1e-5  # Of the shortest stride, which makes about seven digits of the typical spread
-_TAME = 10  # For the first guess, outcomes are clipped at this many typical spreads from their median
+_GROWTH = 8.0  # Of each stride over the last: a handful reach from 1/64 of the span to thousands of ranges
+_PRECISION = 1e-5  # Of the shortest stride, which makes about seven digits of the quartile span
+_TAME = 10  # For the first guess, outcomes are clipped at this many quartile spans from their median
 
 
 class SearchedCurve:
@@ -216,7 +216,7 @@ class SearchedCurve:
 
     def __init__(self, evaluator: Evaluator, y: Floats, tails: Tails) -> None:
         self.evaluator, self.y, self.tails = evaluator, y, tails
-        unit = typical_spread(y) or 1.0
+        unit = quartile_span(y) or 1.0
         full_range = max(np.ptp(y), unit)
         self.strides = unit * _GROWTH ** np.arange(-2, 5 + math.log(full_range / unit, _GROWTH))
         if isinstance(evaluator, DoseEvaluator):  # Effects are for each unit of dose
@@ -263,7 +263,7 @@ def _searched_estimate(curve: SearchedCurve) -> float:
         mean_gap = np.average(scores.gaps, weights=curve.tails.weights)
         return float(np.sign(mean_gap)) if abs(mean_gap) > scores.tolerance else 0.0
 
-    for stride in curve.strides[2:]:  # From one typical spread up
+    for stride in curve.strides[2:]:  # From one quartile span up
         low, high = curve.guess - stride, curve.guess + stride
         below = sign(low)
         if below * sign(high) < 0:
@@ -291,7 +291,7 @@ def _further_marks(curve: SearchedCurve, accepts: Callable[[float], bool]) -> Fl
     ties = curve.tie_points
     marks = [*ties, *(ties[1:] + ties[:-1]) / 2]
     if not accepts(curve.guess):
-        doubling = curve.strides[0] * 2.0 ** np.arange(12)  # Out to 32 typical spreads
+        doubling = curve.strides[0] * 2.0 ** np.arange(12)  # Out to 32 quartile spans
         marks += [np.nan_to_num(curve.estimate()), *(curve.guess + doubling), *(curve.guess - doubling)]
     return np.array(marks)
 

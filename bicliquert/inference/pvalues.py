@@ -14,7 +14,7 @@ from bicliquert.conditioning.pool import ConditioningEvent
 from bicliquert.core.bits import Floats
 
 # %% auto #0
-__all__ = ['PVALUE_DIGITS', 'TIE', 'Tails', 'tail_level', 'Scaled', 'scaled', 'typical_spread', 'rank_tolerance', 'holm']
+__all__ = ['PVALUE_DIGITS', 'TIE', 'Tails', 'tail_level', 'Scaled', 'scaled', 'quartile_span', 'rank_tolerance', 'holm']
 
 # %% ../../nbs/inference/pvalues.ipynb #d2f3383a
 PVALUE_DIGITS = 12  # Sums of weights are rounded to this before they meet a level, so that 1/20 is 0.05
@@ -72,7 +72,7 @@ class Scaled:
     "Outcomes, centred and divided by their range."
 
     values: Floats
-    spread: float  # The range; 0 if the outcomes are all the same
+    span: float  # The range; 0 if the outcomes are all the same
     tolerance: float  # On the scale of `values`
 
 
@@ -80,14 +80,14 @@ def scaled(y: Floats, size: float = 0.0) -> Scaled:
     "Scale `y`, which was computed from numbers as large as `size`."
     low, high = (y.min(), y.max()) if len(y) else (0.0, 0.0)
     rounding = 2 * np.finfo(float).eps * max(-low, high, size)
-    spread = high - low
-    if spread <= rounding:
+    span = high - low
+    if span <= rounding:
         return Scaled(np.zeros(len(y)), 0.0, TIE)
-    values = (y - low) / spread
-    return Scaled(values - values.mean(), float(spread), float(TIE + rounding / spread))
+    values = (y - low) / span
+    return Scaled(values - values.mean(), float(span), float(TIE + rounding / span))
 
 
-def typical_spread(y: Floats) -> float:
+def quartile_span(y: Floats) -> float:
     "The distance between the quartiles of the distinct values."
     return float(np.ptp(np.quantile(np.unique(y), [0.25, 0.75]))) if len(y) else 0.0
 
@@ -96,8 +96,8 @@ _SCALING_ERROR = 1e-15  # A few roundings of a number below 1
 
 
 def rank_tolerance(outcomes: Scaled) -> float:
-    "How close two outcomes must be to share a rank. It goes by the typical spread, lest one huge value tie the rest."
-    return outcomes.tolerance - TIE * (1 - typical_spread(outcomes.values)) + _SCALING_ERROR
+    "How close two outcomes must be to share a rank. It goes by the quartile span, lest one huge value tie the rest."
+    return outcomes.tolerance - TIE * (1 - quartile_span(outcomes.values)) + _SCALING_ERROR
 
 # %% ../../nbs/inference/pvalues.ipynb #33275b4a
 def holm(pvalues: Floats) -> Floats:

@@ -20,7 +20,7 @@ from bicliquert.core.parallel import run_seeded
 from bicliquert.core.streams import Seed
 from bicliquert.designs.design import Design
 from bicliquert.exposures.hypotheses import SPILLOVER
-from bicliquert.exposures.interference import Ring
+from bicliquert.exposures.interference import Untouched
 from bicliquert.exposures.mappings import Spatial
 from bicliquert.inference.pvalues import holm
 from bicliquert.inference.randomization import biclique_test
@@ -162,7 +162,7 @@ def across_radii(
 
     def once(k: int, seed: np.random.Generator) -> pd.DataFrame:
         exposure = Spatial(coords, outer[k], metric)
-        null = Ring(inner[k]) if inner[k] else SPILLOVER
+        null = Untouched(inner[k]) if inner[k] else SPILLOVER
         return biclique_test(y, z, design, exposure, null, rng=seed, **options).to_frame()
 
     table: pd.DataFrame = pd.concat(

@@ -22,7 +22,8 @@ from bicliquert.designs.design import Design, declarable_as
 from bicliquert.exposures.hypotheses import SPILLOVER, Contrast, Hypothesis, Null
 from bicliquert.exposures.mappings import Exposure, OwnTreatment
 from bicliquert.exposures.own_treatment import OwnTreatmentFixed, one_such_unit
-from bicliquert.inference.direct_effect import expected_weights
+from bicliquert.inference.classical_estimate import expected_weights
+from bicliquert.inference.evaluator import Evaluator, StatisticValues
 from bicliquert.inference.inputs import Inputs, read_inputs
 from bicliquert.inference.notes import (
     CONSTANT_EFFECT,
@@ -35,7 +36,6 @@ from bicliquert.inference.notes import (
 )
 from bicliquert.inference.pvalues import Tails, tail_level
 from bicliquert.inference.result import Evidence, Result
-from bicliquert.inference.scoring import Evaluator, StatisticValues
 from bicliquert.inference.slopes import evaluator_for
 from bicliquert.inference.statistics import DIFFERENCE, STUDENTIZED, Statistic, choose_statistic
 
@@ -78,7 +78,7 @@ def read_options(
                 "Leave out effect and alternative, or test a Contrast of two levels."
             )
         if not callable(statistic):
-            alternative = "greater"  # Any difference makes a spread large
+            alternative = "greater"  # Any difference makes the statistic large
     n_assignments = whole_number(m, "n_assignments", least=1)
     return Options(chosen, alternative, effect, n_assignments, proportion(alpha, "alpha"))
 

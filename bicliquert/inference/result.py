@@ -22,11 +22,11 @@ from bicliquert.core.display import as_html, as_text, number
 from bicliquert.core.spelling import spell
 from bicliquert.exposures.doses import Dose, neighbourhood_of
 from bicliquert.exposures.mappings import Cluster, Exposure, Network, Spatial, edges_of, map_of
-from bicliquert.inference.direct_effect import classical_estimate
+from bicliquert.inference.classical_estimate import classical_estimate
+from bicliquert.inference.evaluator import Evaluator
 from bicliquert.inference.intervals import ExactCurve, Interval, SearchedCurve, curve_of
 from bicliquert.inference.notes import CONSTANT_EFFECT, CONSTANT_SLOPE
 from bicliquert.inference.pvalues import PVALUE_DIGITS, Tails
-from bicliquert.inference.scoring import Evaluator
 from bicliquert.plots.layout import network_layout
 from bicliquert.plots.maps import plot_units
 from bicliquert.plots.results import plot_null_distribution, plot_pvalue_curve

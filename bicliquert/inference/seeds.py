@@ -22,7 +22,7 @@ from bicliquert.exposures.hypotheses import SPILLOVER, Null
 from bicliquert.exposures.mappings import Exposure
 from bicliquert.inference.merging import MergingRule
 from bicliquert.inference.randomization import biclique_test
-from bicliquert.plots.results import plot_pvalue_spread
+from bicliquert.plots.results import plot_pvalues_by_seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,7 +82,7 @@ class SeedsResult:
         >>> y = np.random.default_rng(0).normal(size=300) + 2 * (exposure(z) == 1)
         >>> ax = bq.across_seeds(y, z, design, exposure, repeats=5, rng=0).plot()
         """
-        return plot_pvalue_spread(self.pvalues, self.pvalue, alpha=self.table["alpha"].iloc[0], ax=ax)
+        return plot_pvalues_by_seed(self.pvalues, self.pvalue, alpha=self.table["alpha"].iloc[0], ax=ax)
 
     def _rows(self) -> list[tuple[str, str]]:
         first = self.table.iloc[0]

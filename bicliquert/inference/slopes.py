@@ -17,10 +17,10 @@ from bicliquert.core.bits import Floats, Indices
 from bicliquert.core.categories import Covariates, WithCategory, side_by_side
 from bicliquert.core.least_squares import OnSubsets, Regressors
 from bicliquert.exposures.hypotheses import Hypothesis
+from bicliquert.inference.evaluator import NO_VARIATION, Evaluator, StatisticValues, doses_by_side
 from bicliquert.inference.groups import Batch, batches
 from bicliquert.inference.linear import LinearStatistic, rounding_in_sums
 from bicliquert.inference.pvalues import TIE, Scaled
-from bicliquert.inference.scoring import NO_VARIATION, Evaluator, StatisticValues, doses_by_side
 from bicliquert.inference.statistics import Statistic
 
 # %% auto #0
@@ -43,9 +43,9 @@ class DoseEvaluator(Evaluator):
             gaps = self.rank_gaps(outcomes, np.arange(self.event.pool.m))
             observed = self.recentred.slope(self.adjustment.ranks(outcomes)[:, 0])
             return StatisticValues(observed, gaps, self.tolerance(TIE))
-        observed = outcomes.spread * self.recentred.slope(outcomes.values)
-        gaps = outcomes.spread * self.recentred.gaps(outcomes.values)
-        return StatisticValues(observed, gaps, outcomes.spread * self.tolerance(outcomes.tolerance))
+        observed = outcomes.span * self.recentred.slope(outcomes.values)
+        gaps = outcomes.span * self.recentred.gaps(outcomes.values)
+        return StatisticValues(observed, gaps, outcomes.span * self.tolerance(outcomes.tolerance))
 
     def rank_gaps(self, outcomes: Scaled, columns: Indices) -> Floats:
         "The gaps of the slope of the ranks, for some of the pool's columns. A pair ranks its own units afresh."

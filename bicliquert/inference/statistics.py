@@ -20,7 +20,7 @@ from bicliquert.exposures.hypotheses import Hypothesis
 
 # %% auto #0
 __all__ = ['LEAST_VARIANCE', 'LEAST_SCALE', 'DIFFERENCE', 'STUDENTIZED', 'Moments', 'difference', 'studentized_parts',
-           'studentized', 'spread', 'studentized_spread', 'ranks', 'Around', 'edge_contrast', 'score',
+           'studentized', 'sd_of_means', 'studentized_sd_of_means', 'ranks', 'Around', 'edge_contrast', 'score',
            'correlation_parts', 'has_treated_neighbour', 'Statistic', 'choose_statistic']
 
 # %% ../../nbs/inference/statistics.ipynb #3c303dec
@@ -71,13 +71,13 @@ def _scatter(mean: Floats, weight: Floats, n_conditions: int) -> Floats:
     return np.asarray((weight * (mean - centre[:, None]) ** 2).sum(axis=(0, 1)))
 
 
-def spread(groups: Moments, n_conditions: int) -> Floats:
+def sd_of_means(groups: Moments, n_conditions: int) -> Floats:
     "The standard deviation of the groups' means."
     n_units = np.maximum(groups.size.sum(axis=0), 1)
     return np.asarray(np.sqrt(_scatter(groups.mean, groups.size, n_conditions) / n_units))
 
 
-def studentized_spread(groups: Moments, n_conditions: int) -> Floats:
+def studentized_sd_of_means(groups: Moments, n_conditions: int) -> Floats:
     "The root of Welch's sum of squares. A group of one has no standard error, and is left out."
     precision = np.where(groups.size > 1, 1 / np.maximum(groups.variance_of_mean, LEAST_VARIANCE), 0.0)
     return np.sqrt(_scatter(groups.mean, precision, n_conditions))
@@ -205,10 +205,10 @@ _OF_A_DOSE = {  # The evaluator of a dose has its own formula, and goes by what 
 }
 _OF_MANY_CONDITIONS = {
     "difference": Statistic(
-        "spread of the means", spread, "moments", on_outcome_scale=True, needs_squares=False
+        "spread of the means", sd_of_means, "moments", on_outcome_scale=True, needs_squares=False
     ),
-    "studentized": Statistic("studentized spread of the means", studentized_spread, "moments"),
-    "rank": Statistic("spread of the mean ranks", spread, "ranks"),
+    "studentized": Statistic("studentized spread of the means", studentized_sd_of_means, "moments"),
+    "rank": Statistic("spread of the mean ranks", sd_of_means, "ranks"),
 }
 
 # %% ../../nbs/inference/statistics.ipynb #a0a148c2

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['plot_null_distribution', 'plot_pvalue_curve', 'plot_pvalue_spread', 'plot_intervals']
+__all__ = ['plot_null_distribution', 'plot_pvalue_curve', 'plot_pvalues_by_seed', 'plot_intervals']
 
 # %% ../../nbs/plots/results.ipynb #37d43293
 _MOST_SPIKES = 30  # More could not be told apart
@@ -124,7 +124,7 @@ def plot_pvalue_curve(
     return ax
 
 # %% ../../nbs/plots/results.ipynb #7a7465e8
-def plot_pvalue_spread(
+def plot_pvalues_by_seed(
     pvalues: ArrayLike, merged: float, *, alpha: float = 0.05, ax: Axes | None = None
 ) -> Axes:
     """Draw the distribution of the p-values of repeated seeds, and their merged value.
