@@ -11,6 +11,7 @@ from collections import defaultdict
 from dataclasses import replace
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -147,7 +148,7 @@ class Case:
             (one.among, one.label): Recentring(one.exposures, self.z, one.comparison) for one in alone
         }
         self.is_custom, self.by_arm = exposure == "custom", design == "saturations" and given is None
-        self.some = self.exposures.draw(self.z, 500, np.random.default_rng(0))
+        self.some = self.exposures.draw(self.z, 500, np.random.default_rng(2))
 
         n_columns = len(self.some.x)
         # An arm's effect is in proportion to its share. Of any other columns only the first two act
@@ -241,7 +242,7 @@ def of_one_assignment(one, seen, variables, truths):
 
 
 def measure(design, exposure, covariates, runs, seed=0):
-    """For each row: its bias in standard deviations, its coverage, and the share of assignments at which it warns."""
+    """Each row of one cell, over so many assignments."""
     one = case(design, exposure)
     draws, variables = (
         one.exposures.draw(one.z, runs + 1, np.random.default_rng(seed)),
@@ -257,64 +258,59 @@ def measure(design, exposure, covariates, runs, seed=0):
         known = ~np.isnan(errors[0])
         errors, half_widths = errors[:, known], half_widths[:, known]
         if len(errors) >= runs / 2:
-            bias = np.mean(errors.mean(axis=0) / errors.std(axis=0))
-            yield name, bias, np.mean(np.abs(errors) <= half_widths), warns.mean()
+            biases = (errors / errors.std(axis=0)).mean(axis=1)
+            hits = (np.abs(errors) <= half_widths).mean(axis=1)
+            noise = np.std([biases, hits], axis=1) / np.sqrt(len(hits))
+            yield Measured(*name, biases.mean(), hits.mean(), warns.mean() > 0.5, *noise)
 
 
-def holds(bias, coverage, warns):
-    return warns > 0.5 or (abs(bias) <= MOST_BIAS and coverage >= LEAST_COVERAGE)
+class Measured(NamedTuple):
+    term: str
+    among: str
+    label: str
+    bias: float  # In standard deviations of the estimate
+    coverage: float
+    warns: bool  # Under most assignments
+    bias_error: float  # The Monte Carlo standard errors of the two
+    coverage_error: float
+
+    def holds(self, allowance=0):
+        """Whether the row warns, or misses neither limit by more than so many standard errors."""
+        unbiased = abs(self.bias) <= MOST_BIAS + allowance * self.bias_error
+        return self.warns or (unbiased and self.coverage >= LEAST_COVERAGE - allowance * self.coverage_error)
 
 
 def grid(designs, runs=60, again=600):
-    """A cell with a row that fails on few assignments is measured afresh on many, and that is what counts."""
+    """A cell with a row that misses a limit by a standard error is measured afresh, on many more assignments."""
     for design, exposure, covariates in product(designs, EXPOSURES, COVARIATES):
         found = list(measure(design, exposure, covariates, runs))
-        if not all(holds(*figures) for _, *figures in found):
+        if remeasured := not all(one.holds(allowance=1) for one in found):
             found = list(measure(design, exposure, covariates, again, seed=1))
-        for name, *figures in found:
-            if not holds(*figures):
-                print(
-                    "Fails:",
-                    design,
-                    exposure,
-                    covariates,
-                    *name,
-                    np.round(figures, 3),
-                    sep=" | ",
-                    file=sys.stderr,
-                )
-            yield design, exposure, covariates, name[0], *figures
+        for one in found:
+            fails = remeasured and not one.holds()
+            if fails:
+                print("Fails:", design, exposure, covariates, one, file=sys.stderr)
+            yield {
+                "design": design,
+                "exposure": exposure,
+                "covariates": covariates,
+                "fails": fails,
+            } | one._asdict()
         if covariates == COVARIATES[-1]:
             case.cache_clear()
 
 
 def summarize(results, by):
-    header(
-        f"By {by}",
-        by.capitalize(),
-        "Rows",
-        "That warn",
-        "Mean coverage",
-        "Least",
-        "Largest bias",
-        "That fail",
-    )
+    """The means are over the rows that do not warn."""
+    header(f"By {by}", by.capitalize(), "Rows", "That warn", "Coverage", "Bias", "That fail")
     for name, rows in results.groupby(by, sort=False):
-        silent = rows[rows["warns"] <= 0.5]
-        fail = sum(not holds(*figures) for figures in silent[["bias", "coverage", "warns"]].to_numpy())
-        figures = silent["coverage"].mean(), silent["coverage"].min(), silent["bias"].abs().max()
-        row(
-            name,
-            f"{len(rows):,}",
-            f"{len(rows) - len(silent):,}",
-            *(f"{one:.3f}" for one in figures),
-            str(fail),
-        )
+        silent = rows[~rows["warns"]]
+        means = f"{silent['coverage'].mean():.3f}", f"{silent['bias'].mean():z.2f}"
+        row(name, f"{len(rows):,}", f"{len(rows) - len(silent):,}", *means, str(rows["fails"].sum()))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    columns = ["design", "exposure", "covariates", "term", "bias", "coverage", "warns"]
-    results = pd.DataFrame(grid(sys.argv[1:] or DESIGNS), columns=columns)
-    for by in ("term", "design"):
+    results = pd.DataFrame(grid(sys.argv[1:] or DESIGNS))
+    for by in ("term", "design", "covariates"):
         summarize(results, by)

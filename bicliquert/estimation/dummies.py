@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from bicliquert.core.bits import Floats, Indices, Mask
-from bicliquert.core.least_squares import LeastSquares, Regressors
+from bicliquert.core.least_squares import LeastSquares, Regressors, members_of
 from bicliquert.core.streams import stream
 from bicliquert.estimation.expected import (
     LEFT_OUT,
@@ -19,7 +19,6 @@ from bicliquert.estimation.expected import (
     two_halves,
 )
 from bicliquert.estimation.sandwich import MANY_COLUMNS
-from bicliquert.exposures.doses import membership
 
 # %% auto #0
 __all__ = ['HARMLESS_BIAS', 'CLEARLY', 'LEAST_LEFT', 'NOTHING_LEFT', 'ROUNDING', 'SETTLED', 'MOST_ROUNDS', 'CELLS',
@@ -29,7 +28,7 @@ __all__ = ['HARMLESS_BIAS', 'CLEARLY', 'LEAST_LEFT', 'NOTHING_LEFT', 'ROUNDING',
 # %% ../../nbs/estimation/dummies.ipynb #b44a9d26
 def _fitted(values: Floats, weights: Floats, regression: LeastSquares) -> Floats:
     "Units by assignments: what the dummies fit of `values`. A unit that is left out has weight 0."
-    members = membership(regression.group).T
+    members = members_of(regression.group)
     in_group = np.asarray(members @ weights)
     fitted = ((members @ (weights * values)) / np.where(in_group > 0, in_group, 1))[regression.group]
     if regression.basis.shape[1] >= MANY_COLUMNS:  # To first order, as a regression for each draw is too slow
@@ -72,30 +71,40 @@ def shift_for_dummies(
     "Units by own treatments: what to take from the instrument. None if the dummies leave too little of it."
     weights = regression.weights * (states != LEFT_OUT)
     chance = sums_by_state(np.ones(states.shape), states, halves)
-    shift = np.zeros((len(states), 2))
-
-    def mean_square(values: Floats) -> float:
-        return float(np.square(weights * values).sum(axis=0) @ halves.sum(axis=0) / max(chance.sum(), 1))
-
-    before = mean_square(recentred)
+    shift, before = np.zeros((len(states), 2)), _mean_square(recentred, weights, halves)
     if before <= ROUNDING:
         return shift
     for round_ in range(MOST_ROUNDS):
         instrument = recentred - np.where(states == 1, shift[:, 1:], shift[:, :1])
         fitted = _fitted(instrument, weights, regression)
-        after = mean_square(instrument - fitted)
+        after = _mean_square(instrument - fitted, weights, halves)
         leak = -sums_by_state(fitted, states, halves) / np.where(chance > 0, chance, 1)
         if after < NOTHING_LEFT * before:
             return None
         if is_own or (round_ == 0 and _is_harmless(leak, chance.mean(axis=0), after, regression)):
             return shift
-        previous, shift = shift, (leak * chance).sum(axis=0) / np.maximum(chance.sum(axis=0), 1e-300)
+        previous, shift = shift, _within_groups(leak, chance, regression)
         if np.linalg.norm(shift - previous) < SETTLED * np.linalg.norm(shift):
             break
     return shift if after > LEAST_LEFT * before else None
 
 # %% ../../nbs/estimation/dummies.ipynb #57efd0df
-CELLS = 2_000_000  # Units times draws. The shift's noise adds under 3% to a variance even with the fewest
+def _mean_square(values: Floats, weights: Floats, halves: Floats) -> float:
+    "Of the weighted values, over the units that are compared and the simulated assignments."
+    weighted, probability = weights * values, halves.sum(axis=0)
+    n_compared = np.count_nonzero(weights, axis=0) @ probability
+    return float(np.einsum("ij,ij->j", weighted, weighted) @ probability / max(n_compared, 1))
+
+
+def _within_groups(leak: Floats, chance: Floats, regression: LeastSquares) -> Floats:
+    "The mean of a leak's two copies, less the mean of its group: the dummies absorb that, so it would never settle."
+    totals, chances = (leak * chance).sum(axis=0), chance.sum(axis=0)
+    in_group = [np.bincount(regression.group, one.sum(axis=1)) for one in (totals, chances)]
+    means = (in_group[0] / np.maximum(in_group[1], ROUNDING))[regression.group, None]
+    return np.asarray((totals - means * chances) / np.maximum(chances, ROUNDING))
+
+# %% ../../nbs/estimation/dummies.ipynb #b40e8451
+CELLS = 1_000_000  # Units times draws. The shift's noise adds under 3% to a variance even with the fewest
 FEWEST_DRAWS, MOST_DRAWS = 64, 2048
 
 

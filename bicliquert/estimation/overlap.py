@@ -103,10 +103,20 @@ class Overlap:
         return np.asarray(own.T @ own + own.T @ later + later.T @ own)
 
 # %% ../../nbs/estimation/overlap.ipynb #b99f792d
+@kernel
+def _add_by_kind(kind: Indices, values: Floats, n_kinds: int) -> Floats:
+    sums = np.zeros((n_kinds, values.shape[1]))
+    for unit in range(len(kind)):
+        total, row = sums[kind[unit]], values[unit]
+        for column in range(len(total)):
+            total[column] += row[column]
+    return sums
+
+
 def _walked(overlap: Overlap, units: Indices, values: Floats, roughly: bool) -> tuple[Floats, Floats, int]:
     "The values of each kind, and those of the later kinds that overlap it. Roughly, of one kind in so many."
     sources, reach = overlap.sources, overlap.reach
-    by_kind = np.ascontiguousarray(membership(overlap.kind[units], sources.shape[0]).T @ values)
+    by_kind = _add_by_kind(overlap.kind[units], np.ascontiguousarray(values, float), sources.shape[0])
     rows = np.flatnonzero(by_kind.any(axis=1))
     step = 1 + len(rows) // ENOUGH_ROWS if roughly else 1
     rows = rows[::step].copy()

@@ -14,7 +14,6 @@ from scipy.special import stdtrit
 
 from bicliquert.core.bits import Floats, Indices
 from bicliquert.core.least_squares import LeastSquares
-from bicliquert.core.streams import stream
 from bicliquert.estimation.overlap import Overlap
 
 # %% auto #0
@@ -43,7 +42,7 @@ SUMS_OF_DUMMIES = 8
 def _dummy_directions(regression: LeastSquares) -> Floats:
     "The direction of each group's dummy, with a random sign, added up in a few columns."
     group, weights = regression.group, regression.weights[:, 0]
-    signs = stream(0, "dummies").choice([-1, 1], group.max() + 1)
+    signs = np.sign(np.sin(1 + np.square(np.arange(group.max() + 1.0))))  # As good as random
     directions = np.zeros((len(group), min(len(signs), SUMS_OF_DUMMIES)))
     lengths = np.sqrt(weights / np.bincount(group, weights)[group])
     directions[np.arange(len(group)), group % SUMS_OF_DUMMIES] = signs[group] * lengths
