@@ -20,10 +20,10 @@ website:
     search: true
   sidebar:
     style: floating
-    collapse-level: 1
+    collapse-level: 2
     contents:
       - index.ipynb
-      - section: Guide
+      - section: Use it
         contents:
           - guide/tutorial.ipynb
           - guide/your_experiment.ipynb
@@ -37,225 +37,231 @@ website:
           - guide/glossary.ipynb
           - guide/benchmarks.ipynb
           - widgets.ipynb
-          - guide/contributing.ipynb
-      - section: Reference
-        href: api.ipynb
-        contents:
-          - reference/experiments.ipynb
-          - reference/tables.ipynb
-          - reference/designs.ipynb
-          - reference/exposures.ipynb
-          - reference/inference.ipynb
-          - reference/planning.ipynb
-          - reference/bicliques.ipynb
-          - reference/other.ipynb
-          - reference/widgets.ipynb
-      - section: Designs
-        href: designs/index.ipynb
+          - section: Reference
+            href: api.ipynb
+            contents:
+              - reference/experiments.ipynb
+              - reference/tables.ipynb
+              - reference/designs.ipynb
+              - reference/exposures.ipynb
+              - reference/inference.ipynb
+              - reference/planning.ipynb
+              - reference/bicliques.ipynb
+              - reference/other.ipynb
+              - reference/widgets.ipynb
+      - section: Understand it
+        href: guide/course.ipynb
         contents:
           - designs/design.ipynb
-          - designs/one_stage.ipynb
-          - designs/two_stage.ipynb
-          - designs/recorded.ipynb
-          - designs/any_design.ipynb
-          - designs/recognition.ipynb
-          - designs/mechanisms.ipynb
-          - designs/together.ipynb
-      - section: Exposures
-        href: exposures/index.ipynb
-        contents:
           - exposures/mappings.ipynb
           - exposures/hypotheses.ipynb
-          - exposures/interference.ipynb
-          - exposures/doses.ipynb
-          - exposures/rings.ipynb
-          - exposures/own_treatment.ipynb
-          - exposures/neighbours.ipynb
-          - exposures/distances.ipynb
-          - exposures/shapes.ipynb
-          - exposures/networks.ipynb
-      - section: Bicliques
-        href: bicliques/index.ipynb
-        contents:
           - bicliques/graph.ipynb
-          - bicliques/theta.ipynb
-          - bicliques/power.ipynb
           - bicliques/bimax.ipynb
           - bicliques/decompositions.ipynb
+          - bicliques/theta.ipynb
+          - bicliques/power.ipynb
           - bicliques/selection.ipynb
-          - bicliques/ties.ipynb
-          - bicliques/local_search.ipynb
-          - bicliques/search.ipynb
-      - section: Conditioning
-        href: conditioning/index.ipynb
-        contents:
-          - conditioning/pool.ipynb
-          - conditioning/procedure.ipynb
-          - conditioning/decomposed.ipynb
-          - conditioning/focal.ipynb
-          - conditioning/fixing.ipynb
-          - conditioning/amounts.ipynb
-          - conditioning/fixing_for_doses.ipynb
-          - conditioning/patches.ipynb
-          - conditioning/pairwise.ipynb
-          - conditioning/saturations.ipynb
-          - conditioning/forecast.ipynb
-          - conditioning/focal_choice.ipynb
-          - conditioning/methods.ipynb
-      - section: Inference
-        href: inference/index.ipynb
-        contents:
-          - inference/randomization.ipynb
-          - inference/classical_estimate.ipynb
-          - inference/inputs.ipynb
-          - inference/pvalues.ipynb
-          - inference/statistics.ipynb
-          - inference/covariates.ipynb
-          - inference/evaluator.ipynb
-          - inference/groups.ipynb
-          - inference/linear.ipynb
-          - inference/slopes.ipynb
-          - inference/intervals.ipynb
-          - inference/bounds.ipynb
-          - inference/result.ipynb
-          - inference/notes.ipynb
-          - inference/diagnostics.ipynb
-          - inference/radii.ipynb
-          - inference/seeds.ipynb
-          - inference/merging.ipynb
-          - inference/adjustment.ipynb
-          - inference/adaptive.ipynb
-          - inference/all_rows.ipynb
-          - inference/runs.ipynb
-      - section: Estimation
-        href: estimation/index.ipynb
-        contents:
-          - estimation/expected.ipynb
-          - estimation/average.ipynb
-          - estimation/model.ipynb
-          - estimation/direct_test.ipynb
-          - estimation/sandwich.ipynb
-          - estimation/dummies.ipynb
-          - estimation/shares.ipynb
-          - estimation/overlap.ipynb
-      - section: Tables
-        href: tables/index.ipynb
-        contents:
-          - tables/rows.ipynb
-          - tables/effects.ipynb
-          - tables/table.ipynb
-          - tables/cells.ipynb
-          - tables/notes.ipynb
-          - tables/grid.ipynb
-          - tables/journal.ipynb
-          - tables/printing.ipynb
-          - tables/typesetting.ipynb
-          - tables/letters.ipynb
-          - tables/records.ipynb
-      - section: Experiments
-        href: experiments/index.ipynb
-        contents:
-          - experiments/experiment.ipynb
-          - experiments/effects.ipynb
-          - experiments/terms.ipynb
-          - experiments/together.ipynb
-          - experiments/differences.ipynb
-          - experiments/analyze.ipynb
-          - experiments/rows.ipynb
-          - experiments/contrasts.ipynb
-          - experiments/variables.ipynb
-          - experiments/remarks.ipynb
-          - experiments/declaration.ipynb
-          - experiments/columns.ipynb
-          - experiments/arms.ipynb
-          - experiments/offers.ipynb
-          - experiments/designs.ipynb
-          - experiments/units.ipynb
-          - experiments/repeats.ipynb
-          - experiments/eligibility.ipynb
-          - experiments/matrices.ipynb
-          - experiments/redraws.ipynb
-      - section: Planning
-        href: planning/index.ipynb
-        contents:
-          - planning/power.ipynb
-          - planning/formula.ipynb
-          - planning/simulation.ipynb
-          - planning/merged.ipynb
-          - planning/sweeps.ipynb
-      - section: Files
-        href: files/index.ipynb
-        contents:
-          - files/tables.ipynb
-          - files/formats.ipynb
-          - files/delimited.ipynb
-          - files/code_pages.ipynb
-          - files/headers.ipynb
-          - files/cells.ipynb
-          - files/grids.ipynb
-          - files/excel.ipynb
-          - files/stata.ipynb
-          - files/r.ipynb
-          - files/parquet.ipynb
-          - files/gis.ipynb
-          - files/frames.ipynb
-          - files/columns.ipynb
-          - files/edges.ipynb
-          - files/sizes.ipynb
-      - section: The command line
-        href: cli/index.ipynb
-        contents:
-          - cli/commands.ipynb
-          - cli/analyze.ipynb
-          - cli/outputs.ipynb
-          - cli/flags.ipynb
-          - cli/parsing.ipynb
-          - cli/inputs.ipynb
-          - cli/neighbours.ipynb
-          - cli/study.ipynb
-          - cli/reports.ipynb
-          - cli/wording.ipynb
-          - cli/terminal.ipynb
-          - cli/module.ipynb
-      - section: Plots
-        href: plots/index.ipynb
-        contents:
-          - plots/style.ipynb
-          - plots/maps.ipynb
-          - plots/layout.ipynb
-          - plots/patterns.ipynb
-          - plots/results.ipynb
-          - plots/forest.ipynb
-          - plots/rings.ipynb
-          - plots/power.ipynb
-      - section: Core
-        href: core/index.ipynb
-        contents:
-          - core/examples.ipynb
-          - core/kernels.ipynb
-          - core/bits.ipynb
-          - core/checks.ipynb
-          - core/spelling.ipynb
-          - core/memory.ipynb
-          - core/streams.ipynb
-          - core/labels.ipynb
-          - core/display.ipynb
-          - core/parallel.ipynb
-          - core/threads.ipynb
-          - core/categories.ipynb
-          - core/least_squares.ipynb
-      - section: The paper's studies
-        href: studies/index.ipynb
-        contents:
-          - studies/two_bicliques.ipynb
-          - studies/power_curves.ipynb
-          - studies/formula_check.ipynb
-          - studies/random_graphs.ipynb
           - studies/spatial.ipynb
-          - studies/claims.ipynb
-      - section: The site
-        href: site/index.ipynb
+          - conditioning/focal.ipynb
+          - inference/merging.ipynb
+          - guide/paper.ipynb
+          - section: The paper's studies
+            href: studies/index.ipynb
+            contents:
+              - studies/two_bicliques.ipynb
+              - studies/power_curves.ipynb
+              - studies/formula_check.ipynb
+              - studies/random_graphs.ipynb
+              - studies/claims.ipynb
+      - section: Internals
         contents:
-          - site/names.ipynb
-          - site/reference.ipynb
-          - site/pages.ipynb
+          - guide/contributing.ipynb
+          - section: Designs
+            href: designs/index.ipynb
+            contents:
+              - designs/one_stage.ipynb
+              - designs/two_stage.ipynb
+              - designs/recorded.ipynb
+              - designs/any_design.ipynb
+              - designs/recognition.ipynb
+              - designs/mechanisms.ipynb
+              - designs/together.ipynb
+          - section: Exposures
+            href: exposures/index.ipynb
+            contents:
+              - exposures/interference.ipynb
+              - exposures/doses.ipynb
+              - exposures/rings.ipynb
+              - exposures/own_treatment.ipynb
+              - exposures/neighbours.ipynb
+              - exposures/distances.ipynb
+              - exposures/shapes.ipynb
+              - exposures/networks.ipynb
+          - section: Bicliques
+            href: bicliques/index.ipynb
+            contents:
+              - bicliques/ties.ipynb
+              - bicliques/local_search.ipynb
+              - bicliques/search.ipynb
+          - section: Conditioning
+            href: conditioning/index.ipynb
+            contents:
+              - conditioning/pool.ipynb
+              - conditioning/procedure.ipynb
+              - conditioning/decomposed.ipynb
+              - conditioning/fixing.ipynb
+              - conditioning/amounts.ipynb
+              - conditioning/fixing_for_doses.ipynb
+              - conditioning/patches.ipynb
+              - conditioning/pairwise.ipynb
+              - conditioning/saturations.ipynb
+              - conditioning/forecast.ipynb
+              - conditioning/focal_choice.ipynb
+              - conditioning/methods.ipynb
+          - section: Inference
+            href: inference/index.ipynb
+            contents:
+              - inference/randomization.ipynb
+              - inference/classical_estimate.ipynb
+              - inference/inputs.ipynb
+              - inference/pvalues.ipynb
+              - inference/statistics.ipynb
+              - inference/covariates.ipynb
+              - inference/evaluator.ipynb
+              - inference/groups.ipynb
+              - inference/linear.ipynb
+              - inference/slopes.ipynb
+              - inference/intervals.ipynb
+              - inference/bounds.ipynb
+              - inference/result.ipynb
+              - inference/notes.ipynb
+              - inference/diagnostics.ipynb
+              - inference/radii.ipynb
+              - inference/seeds.ipynb
+              - inference/adjustment.ipynb
+              - inference/adaptive.ipynb
+              - inference/all_rows.ipynb
+              - inference/runs.ipynb
+          - section: Estimation
+            href: estimation/index.ipynb
+            contents:
+              - estimation/expected.ipynb
+              - estimation/average.ipynb
+              - estimation/model.ipynb
+              - estimation/direct_test.ipynb
+              - estimation/sandwich.ipynb
+              - estimation/dummies.ipynb
+              - estimation/shares.ipynb
+              - estimation/overlap.ipynb
+          - section: Tables
+            href: tables/index.ipynb
+            contents:
+              - tables/rows.ipynb
+              - tables/effects.ipynb
+              - tables/table.ipynb
+              - tables/cells.ipynb
+              - tables/notes.ipynb
+              - tables/grid.ipynb
+              - tables/journal.ipynb
+              - tables/printing.ipynb
+              - tables/typesetting.ipynb
+              - tables/letters.ipynb
+              - tables/records.ipynb
+          - section: Experiments
+            href: experiments/index.ipynb
+            contents:
+              - experiments/experiment.ipynb
+              - experiments/effects.ipynb
+              - experiments/terms.ipynb
+              - experiments/together.ipynb
+              - experiments/differences.ipynb
+              - experiments/analyze.ipynb
+              - experiments/rows.ipynb
+              - experiments/contrasts.ipynb
+              - experiments/variables.ipynb
+              - experiments/remarks.ipynb
+              - experiments/declaration.ipynb
+              - experiments/columns.ipynb
+              - experiments/arms.ipynb
+              - experiments/offers.ipynb
+              - experiments/designs.ipynb
+              - experiments/units.ipynb
+              - experiments/repeats.ipynb
+              - experiments/eligibility.ipynb
+              - experiments/matrices.ipynb
+              - experiments/redraws.ipynb
+          - section: Planning
+            href: planning/index.ipynb
+            contents:
+              - planning/power.ipynb
+              - planning/formula.ipynb
+              - planning/simulation.ipynb
+              - planning/merged.ipynb
+              - planning/sweeps.ipynb
+          - section: Files
+            href: files/index.ipynb
+            contents:
+              - files/tables.ipynb
+              - files/formats.ipynb
+              - files/delimited.ipynb
+              - files/code_pages.ipynb
+              - files/headers.ipynb
+              - files/cells.ipynb
+              - files/grids.ipynb
+              - files/excel.ipynb
+              - files/stata.ipynb
+              - files/r.ipynb
+              - files/parquet.ipynb
+              - files/gis.ipynb
+              - files/frames.ipynb
+              - files/columns.ipynb
+              - files/edges.ipynb
+              - files/sizes.ipynb
+          - section: The command line
+            href: cli/index.ipynb
+            contents:
+              - cli/commands.ipynb
+              - cli/analyze.ipynb
+              - cli/outputs.ipynb
+              - cli/flags.ipynb
+              - cli/parsing.ipynb
+              - cli/inputs.ipynb
+              - cli/neighbours.ipynb
+              - cli/study.ipynb
+              - cli/reports.ipynb
+              - cli/wording.ipynb
+              - cli/terminal.ipynb
+              - cli/module.ipynb
+          - section: Plots
+            href: plots/index.ipynb
+            contents:
+              - plots/style.ipynb
+              - plots/maps.ipynb
+              - plots/layout.ipynb
+              - plots/patterns.ipynb
+              - plots/results.ipynb
+              - plots/forest.ipynb
+              - plots/rings.ipynb
+              - plots/power.ipynb
+          - section: Core
+            href: core/index.ipynb
+            contents:
+              - core/examples.ipynb
+              - core/kernels.ipynb
+              - core/bits.ipynb
+              - core/checks.ipynb
+              - core/spelling.ipynb
+              - core/memory.ipynb
+              - core/streams.ipynb
+              - core/labels.ipynb
+              - core/display.ipynb
+              - core/parallel.ipynb
+              - core/threads.ipynb
+              - core/categories.ipynb
+              - core/least_squares.ipynb
+          - section: The site
+            href: site/index.ipynb
+            contents:
+              - site/names.ipynb
+              - site/reference.ipynb
+              - site/pages.ipynb

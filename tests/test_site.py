@@ -30,6 +30,11 @@ def test_the_sidebar_lists_each_notebook_once():
     assert sorted(listed) == sorted(CELLS), "Bring the sidebar in nbs/_quarto.yml up to date."
 
 
+def test_no_two_pages_share_a_title():
+    titles = [re.sub(r"^# (\d+\. )?", "", cells[0]["source"][0]).strip().lower() for cells in CELLS.values()]
+    assert not {title for title in titles if titles.count(title) > 1}
+
+
 def test_title_cells_hold_nothing_that_the_site_would_drop():
     """nbdev turns the first cell into a title and a description, and discards the rest of it."""
     for name, cells in CELLS.items():
