@@ -108,11 +108,11 @@ class Column:
 
 
 def _without(chunk: Any, words: Collection[str]) -> Any:
-    if not words:
+    found = [same for word in words if (same := pc.equal(chunk, word)).true_count]
+    if not found:
         return chunk
-    missing = reduce(pc.or_, [pc.equal(chunk, word) for word in words])
     # A struct hands its gaps to its field. `pc.if_else` would copy the text, and in Arrow 16 spoil a slice.
-    return pa.StructArray.from_arrays([chunk], ["cells"], mask=missing).flatten()[0]
+    return pa.StructArray.from_arrays([chunk], ["cells"], mask=reduce(pc.or_, found)).flatten()[0]
 
 # %% ../../nbs/files/cells.ipynb #1e729a85
 def _decimal_mark(column: Column, delimiter: str | None, shown: Callable[[], set[str]]) -> str | None:
