@@ -28,7 +28,7 @@ def table_with(rows, **keywords):
     sizes = Counter(row.outcome for row in rows)
     covariances = {outcome: np.arange(n * n).reshape(n, n) for outcome, n in sizes.items()}
     options = TableOptions("adaptive", "two-sided", 0.05)
-    return effects_table(rows, options, 7, {"Assignment": "coins"}, covariances=covariances, **keywords)
+    return effects_table(rows, options, 7, {"Assignment": "Coins"}, covariances=covariances, **keywords)
 
 
 def as_difference(row, **changes):
@@ -136,9 +136,14 @@ def test_the_foot_has_the_first_stage_and_every_control_mean_that_differs():
     ]
 
 
+def test_the_count_of_units_is_the_largest_and_the_others_say_what_they_are_for():
+    rows = [ROWS[0]._replace(n_units=300), ROWS[3]]
+    assert html_lines(table_with(rows))[4:6] == [["Units", "2,000"], ["for direct effect", "300"]]
+
+
 def test_a_note_is_marked_once_where_it_belongs():
     def notes(row):
-        applies = {"All.": True, "Column.": row.outcome == "Enrolled", "Line.": row.term == "total"}
+        applies = {"Column.": row.outcome == "Enrolled", "Line.": row.term == "total"}
         return (*row.notes, *(note for note in applies if applies[note]))
 
     table = table_with([row._replace(notes=notes(row)) for row in ROWS], left_out=["No more."])
@@ -146,7 +151,7 @@ def test_a_note_is_marked_once_where_it_belongs():
     marked = [mark.parent.get_text("^") for mark in page("sup")]
     assert marked == ["Enrolled (1)^a", "-1,740^b", "-411^b", "Total effect^c"]
     general, *others = (item.get_text() for item in page("li"))
-    assert general.endswith("Assignment: coins. Seed: 7. All.")
+    assert general.endswith("Coins. Seed: 7.")
     assert others == ["Left out: No more.", "a Column.", "b The p-value used ranks.", "c Line."]
 
 

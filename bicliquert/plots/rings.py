@@ -34,25 +34,33 @@ class Ring(NamedTuple):
 _COLOURS = (BLUE, RED, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "osD^v"  # So that series differ in black and white too
 _ROOM = 0.5  # Of the narrowest ring, over which the series are set side by side
+_MARGIN = 0.08  # Above and below, as a share of the range
 _FURTHEST_SHOWN = 3  # How far an exact interval may stretch the axis, as a multiple of the other figures
+
+
+def _limits(effects: Sequence[Effect], null: float) -> tuple[float, float]:
+    large_sample = np.array([(null, effect.estimate, *effect.interval) for effect in effects])
+    reach = np.abs(large_sample - null).max(where=np.isfinite(large_sample), initial=0) or 1.0
+    values = np.c_[large_sample, [effect.exact for effect in effects]]
+    shown = values[np.abs(values - null) <= _FURTHEST_SHOWN * reach]
+    margin = _MARGIN * (np.ptp(shown) or reach)
+    return shown.min() - margin, shown.max() + margin
 
 
 def _draw(ax: Axes, rings: Sequence[Ring], series: Sequence[str], null: float) -> None:
     edges = sorted({edge for ring in rings for edge in ring.distances})
     step = _ROOM * np.diff(edges).min() / len(series)
-    reach = np.nanmax([0, *(abs(end - null) for ring in rings for end in ring.effect.interval)]) or 1.0
-    least, most = null - _FURTHEST_SHOWN * reach, null + _FURTHEST_SHOWN * reach
+    least, most = _limits([ring.effect for ring in rings], null)
     ax.axhline(null, color=GREY, lw=0.8)
     for k, (name, colour, marker) in enumerate(zip(series, cycle(_COLOURS), cycle(_MARKERS))):
         own = [ring for ring in rings if ring.effect.label == name]
         x = [sum(ring.distances) / 2 + step * (k - (len(series) - 1) / 2) for ring in own]
         large_sample = np.reshape([ring.effect.interval for ring in own], (-1, 2))
         exact = np.reshape([ring.effect.exact for ring in own], (-1, 2))
-        ax.vlines(x, *large_sample.T, color=colour, lw=3, alpha=0.6)
+        ax.vlines(x, *large_sample.clip(least, most).T, color=colour, lw=3, alpha=0.6)
         ax.vlines(x, *exact.clip(least, most).T, color=colour, lw=1)
         ax.plot(x, [ring.effect.estimate for ring in own], marker, color=colour, label="series")
-    low, high = ax.get_ylim()
-    ax.set_ylim(max(low, least), min(high, most))
+    ax.set_ylim(least, most)
     ax.set_xlim(edges[0], edges[-1])
     ax.set_xticks(edges, [number(edge) for edge in edges])
     ax.grid(axis="x", color="0.9")

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -153,32 +153,48 @@ class EffectsTable(ResultsTable):
         n_tests = sum(not math.isnan(row.pvalue) for row in self._rows)
         adjusted = bool(adjusted) and n_tests > 1
         columns = self._printed(intervals=bool(intervals), adjusted=adjusted)
-        notes = {"Notes": _short_notes(self, bool(intervals), adjusted)}
+        notes = {"Notes": " ".join(_short_notes(self, bool(intervals), adjusted))}
         notes |= {subject: words for subject, words in self.footnotes.items() if subject == "Left out"}
         return journal_grid(self._rows, columns, self.alpha, notes, self.scale == "ratio")
 
 # %% ../../nbs/tables/effects.ipynb #ebba6e66
-_QUOTED = ("Assignment", "Eligible", "Take-up", "Covariates", "Baselines", "Survey weights")
+_QUOTED = {
+    "Take-up": "Effects are of take-up ({}), instrumented by assignment; p-values are of assignment.",
+    "Assignment": "{}.",
+    "Eligible": "Sample: {}.",
+    "Covariates": "Covariates: {}.",
+    "Baselines": "Baselines: {}.",
+    "Survey weights": "Weights: {}.",
+}
 
 
-def _short_notes(table: EffectsTable, intervals: bool, adjusted: bool) -> str:
-    sides = "two-sided" if table.alternative == "two-sided" else f"one-sided ({table.alternative})"
-    tested = [row for row in table._rows if not math.isnan(row.pvalue)]
-    methods = ", ".join(dict.fromkeys(row.method for row in tested if row.method))
-    notes = ["Standard errors in parentheses."]
-    if tested:
-        notes.append(
-            f"Exact {sides} randomization p-values in brackets" + (f" ({methods})." if methods else ".")
-        )
+def _on_pvalues(tested: list[Row], alternative: str) -> Iterator[str]:
+    sides = "two-sided" if alternative == "two-sided" else f"one-sided ({alternative})"
+    methods = " and ".join(
+        dict.fromkeys(row.method.replace("fisher", "Fisher") for row in tested if row.method)
+    )
+    yield f"Exact {sides} p-values in brackets, from {methods + ' ' if methods else ''}randomization tests."
+    if any(row.term == "total" for row in tested):
+        yield "The total's p-value is for no effect on anyone."
+
+
+def _short_notes(table: EffectsTable, intervals: bool, adjusted: bool) -> Iterator[str]:
     if table.scale == "ratio":
-        differences = " Differences are of ratios." * any(row.term == "difference" for row in table._rows)
-        notes.insert(0, f"Ratios to the control mean: 1 is no effect.{differences}")
+        yield "Ratios to the control mean: 1 is no effect."
+        if any(row.term == "difference" for row in table._rows):
+            yield "Differences are of ratios."
+    yield "Standard errors in parentheses."
+    if tested := [row for row in table._rows if not math.isnan(row.pvalue)]:
+        yield from _on_pvalues(tested, table.alternative)
     if adjusted:
-        notes.append("Adjusted p-values control the family-wise error of the table.")
+        yield "Adjusted p-values control the family-wise error of the table."
     if intervals and any(row.has_exact_interval for row in tested):
-        notes.append("Exact intervals assume the right exposure and a constant effect.")
-    notes += [f"{name}: {table.footnotes[name].rstrip('.')}." for name in _QUOTED if name in table.footnotes]
-    return " ".join(notes + ([] if table.seed is None else [f"Seed: {table.seed}."]))
+        yield "Exact intervals assume the right exposure and a constant effect."
+    for subject, sentence in _QUOTED.items():
+        if subject in table.footnotes:
+            yield sentence.format(table.footnotes[subject].rstrip("."))
+    if table.seed is not None:
+        yield f"Seed: {table.seed}."
 
 # %% ../../nbs/tables/effects.ipynb #7748e810
 def _rings(rows: Sequence[Row]) -> list[Ring]:
@@ -219,6 +235,4 @@ def example_effects_table() -> EffectsTable:
     }
     covariances = {outcome: np.diag(values) for outcome, values in variances.items()}
     options = TableOptions("adaptive", "two-sided", 0.05)
-    return effects_table(
-        rows, options, 1, {"Assignment": "none, as the figures are made up"}, covariances=covariances
-    )
+    return effects_table(rows, options, 1, {"Assignment": "The figures are made up"}, covariances=covariances)

@@ -122,6 +122,7 @@ class _Writer:
         said = {outcome: _shared_notes(rows) for outcome, rows in self.outcomes.items()}
         notes = {name: [one for one in row.notes if one not in said[name]] for name, row in line.items()}
         of_line = _shared_notes([row._replace(notes=tuple(notes[name])) for name, row in line.items()])
+        of_line = of_line if len(line) > 1 else []
         cells = [Cell(visible(label), marks_for(of_line, self.letters))]
         for outcome in self.outcomes:
             figures = {column: self.figure(line[outcome], column) for column in columns if outcome in line}
@@ -148,12 +149,18 @@ def _body(terms: Mapping[Term, dict[str, Row]], columns: Sequence[str], writer: 
 # %% ../../nbs/tables/journal.ipynb #08d6bb1e
 def _foot(terms: Mapping[Term, dict[str, Row]], columns: Sequence[str], writer: _Writer) -> Iterator[Line]:
     estimated = {term: line for term, line in terms.items() if next(iter(line.values())).term != "difference"}
+    if not estimated:
+        return
     rows = [row for line in estimated.values() for row in line.values()]
     at_foot = [column for column in columns if not (PRINTED[column].stacked or PRINTED[column].on_request)]
-    for column in sorted(at_foot, key=lambda column: PRINTED[column].form == ",d"):  # Counts come last
+    counts = [column for column in at_foot if PRINTED[column].form == ",d"]
+    by_size = sorted(estimated, key=lambda term: -max(row.n_units for row in estimated[term].values()))
+    for column in sorted(at_foot, key=counts.__contains__):
         if column == "n_clusters" and all(row.n_clusters in (0, row.n_units) for row in rows):
             continue
         figures = {term: writer.across(line, column) for term, line in estimated.items()}
+        if column in counts:
+            figures = {by_size[0]: figures[by_size[0]]} | figures
         if column == "control_mean" and not writer.ratios:
             figures = {term: across for term, across in figures.items() if term.kind != "total"}
         yield from _first_and_others(heading_of(column, writer.alpha), figures)
@@ -178,7 +185,6 @@ def journal_grid(
 ) -> Grid:
     "One or more rows in the journal's layout, with the given columns."
     rows = with_ranges(rows)
-    everywhere = _shared_notes(rows)
     outcomes: dict[str, list[Row]] = {}
     for row in rows:
         outcomes.setdefault(row.outcome, []).append(row)
@@ -187,8 +193,7 @@ def journal_grid(
     headings = [Cell("")]
     for k, of_outcome in enumerate(outcomes.values(), 1):
         label = row_labels(of_outcome[0], rows)[0] + (f"\n({k})" if len(outcomes) > 1 else "")
-        notes = [note for note in _shared_notes(of_outcome) if note not in everywhere]
-        headings.append(Cell(label, marks_for(notes, writer.letters)))
+        headings.append(Cell(label, marks_for(_shared_notes(of_outcome), writer.letters)))
 
     sections = []
     for letter, (group, terms) in zip(cycle(string.ascii_uppercase), by_term(rows).items()):
@@ -199,10 +204,9 @@ def journal_grid(
         else:
             sections += [Section("", body), Section("", foot)]
 
-    lettered, (first, *rest) = remarks_of(writer.letters, footnotes)
-    first = first._replace(words=" ".join([first.words, *map(visible, dict.fromkeys(everywhere))]))
+    lettered, general = remarks_of(writer.letters, footnotes)
     kinds = dict.fromkeys(term.kind for terms in by_term(rows).values() for term in terms)
     *most, last = kinds
     title = f"{', '.join(most)} and {last} effects" if most else f"{last} effects"
     title = title.capitalize() + (", as ratios" if ratios else "")
-    return Grid(title, headings, 1, sections, [first, *rest, *lettered], journal=True)
+    return Grid(title, headings, 1, sections, general + lettered, journal=True)

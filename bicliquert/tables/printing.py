@@ -33,7 +33,8 @@ def _figure_column(column: list[Cell], hanging: bool) -> list[list[str]]:
     room = max(len(cell.marks) for cell in column)
     padded = []
     for stack, cell in zip(stacks, column, strict=True):
-        ends = zip_longest(stack, [cell.marks], fillvalue="")
+        marked = len(stack) - 1 if cell is column[0] else 0  # A heading's last line, or the estimate
+        ends = [(text, cell.marks if k == marked else "") for k, text in enumerate(stack)]
         hung = [(text + " " * (hanging and not text.endswith((")", "]"))), marks) for text, marks in ends]
         padded.append([text + marks.ljust(room) for text, marks in hung])
     width = max(wcwidth.width(text) for stack in padded for text in stack)
@@ -42,7 +43,7 @@ def _figure_column(column: list[Cell], hanging: bool) -> list[list[str]]:
 # %% ../../nbs/tables/printing.ipynb #ee5a326b
 _GAP = 2  # Between columns, if there is room
 _LEAST_LABEL = len("Outcome")
-_TERM_WIDTH = 36  # In the journal's layout, a longer label wraps beside its stack of figures
+_TERM_WIDTH = 42  # In the journal's layout, a longer label wraps beside its stack of figures
 
 
 def _wrapped(text: str, indent: int, width: int = LINE_WIDTH) -> list[str]:
@@ -70,10 +71,10 @@ def _label_widths(columns: list[Sequence[str]], room: int) -> list[int]:
 
 def _labels(grid: Grid, line: Line, above: Line) -> list[list[str]]:
     "The labels on each line of print. An outcome is named beside its first subgroup only."
-    labels = [printable(f"{cell.text} {cell.marks}" if cell.marks else cell.text) for cell in line.cells]
+    labels = [printable(f"{cell.text} ({cell.marks})" if cell.marks else cell.text) for cell in line.cells]
     if grid.journal:
         indent = _GAP * line.indent
-        return [[text] for text in _wrapped(" " * indent + labels[0], indent + 1, _TERM_WIDTH)]
+        return [[text] for text in _wrapped(" " * indent + labels[0], indent + _GAP, _TERM_WIDTH)]
     is_repeated = grid.n_labels > 1 and above.cells[:1] == line.cells[:1]
     return [["" if is_repeated else labels[0], *labels[1 : grid.n_labels]]]
 

@@ -36,7 +36,8 @@ def _stack(lines: list[str], marks: str, side: str, grid: Grid) -> str:
     "Lines of LaTeX in one cell. `side` says which stands level with the other cells: t for top, b for bottom."
     if marks:
         raised = rf"\textsuperscript{{\,{marks}}}"
-        lines = [rf"\hphantom{{{raised}}}{lines[0]}{raised}", *lines[1:]]
+        marked = 0 if side == "t" else -1
+        lines[marked] = rf"\hphantom{{{raised}}}{lines[marked]}{raised}"
     if len(lines) == 1:
         return lines[0]
     column = "c" if grid.journal else "r"
@@ -68,14 +69,16 @@ def _latex_row(line: Line, grid: Grid) -> str:
 
 # %% ../../nbs/tables/typesetting.ipynb #be28949c
 _AT_MOST_TEXT_WIDTH = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
-_TERM_WIDTH, _ROOMY_TERM_WIDTH = 15, 20  # In ems
+_TERM_WIDTH, _TABLE_WIDTH, _FIGURE_WIDTH = 15, 29, 5  # The least of each, in ems
 
 
 def _tabular(grid: Grid) -> list[str]:
     n_figures = len(grid.headings) - grid.n_labels
     columns = "@{}" + "l" * grid.n_labels + "r" * n_figures + "@{}"
     if grid.journal:
-        columns = f"@{{}}p{{{_ROOMY_TERM_WIDTH if n_figures <= 2 else _TERM_WIDTH}em}}" + "c" * n_figures
+        columns = (
+            f"@{{}}p{{{max(_TERM_WIDTH, _TABLE_WIDTH - _FIGURE_WIDTH * n_figures)}em}}" + "c" * n_figures
+        )
     headings = [
         _stack([*map(latex_text, heading_lines(text))], marks, "b", grid) for text, marks in grid.headings
     ]
