@@ -30,6 +30,9 @@ from bicliquert.inference.adaptive import Surroundings
 LEAST_COVERAGE, MOST_BIAS = 0.92, 0.25  # The bias is in standard deviations of the estimate
 OUTCOMES = 8  # They share their hostile part. In the second half, spillover on the treated is smaller
 ON_UNTREATED, ON_TREATED = np.full(OUTCOMES, 0.5), np.repeat([0.5, 0.2], OUTCOMES // 2)
+UNEVEN = np.resize(
+    [1, 0.1], OUTCOMES
+)  # How much the direct effect varies. Much makes its own interval too wide
 
 rng = np.random.default_rng(0)
 VILLAGE = np.repeat(np.arange(160), rng.choice([4, 6, 8, 12], 160))
@@ -139,10 +142,8 @@ class Case:
         contrasts = {whom: list_contrasts(study, given, whom) for whom in among}
         self.first = contrasts["untreated"]
         self.exposures, _ = fitted_together(study, self.first)
-        self.wanted, self.recentring = (
-            wanted_terms(self.exposures, contrasts),
-            Recentring(self.exposures, self.z, None),
-        )
+        self.recentring = Recentring(self.exposures, self.z, None)
+        self.wanted = wanted_terms(Fitting(self.recentring, None, None), contrasts, self.eligible)
         alone = [] if exposure == "two rings" else [one for listed in contrasts.values() for one in listed]
         self.alone = {
             (one.among, one.label): Recentring(one.exposures, self.z, one.comparison) for one in alone
@@ -159,7 +160,7 @@ class Case:
         )
         reach = sum((x.matrix().mean(axis=1) for x in self.some.x[:1]), np.zeros(N))
         hostile = sum((one - one.mean()) / (one.std() or 1) for one in (reach, SIZE[self.rows]))[:, None]
-        self.base, self.direct = NOISE[self.rows] + hostile, 1 + hostile + IDIOSYNCRATIC[self.rows]
+        self.base, self.direct = NOISE[self.rows] + hostile, 1 + UNEVEN * (hostile + IDIOSYNCRATIC[self.rows])
 
     def outcomes(self, seen):
         z = seen.z[:, None]
@@ -230,8 +231,8 @@ def of_one_assignment(one, seen, variables, truths):
 
     model, terms, _, _ = fit_all(Fitting(one.recentring, seen, None), one.wanted, variables)[0]
     for wanted in (wanted for wanted in one.wanted if wanted.key in terms):
-        values, errors, correction = terms[wanted.key].effect
-        std_errors, _ = sandwich(errors, [correction] * OUTCOMES, model.units, one.exposures.overlap)
+        values, errors, correction, overlap = terms[wanted.key].effect
+        std_errors, _ = sandwich(errors, [correction] * OUTCOMES, model.units, overlap)
         key = wanted, model.varies.tobytes()
         if key not in truths:
             truths[key] = one.truth(wanted, model), "chance" in term_note(wanted, model, one.first)

@@ -31,6 +31,7 @@ class Estimate(NamedTuple):
     values: Floats
     errors: Floats  # Units by outcomes: each unit's term of the error
     correction: SmallSample
+    overlap: Overlap  # Which units' terms are dependent
 
 
 class Fit:
@@ -48,7 +49,9 @@ class Fit:
         "Of a weighted sum of the coefficients."
         multipliers = self.multipliers @ contrast
         correction = small_sample(multipliers, self.instruments, self.controls, units, overlap)
-        return Estimate(contrast @ self.coefficients, multipliers[:, None] * self.residuals, correction)
+        return Estimate(
+            contrast @ self.coefficients, multipliers[:, None] * self.residuals, correction, overlap
+        )
 
 # %% ../../nbs/estimation/average.ipynb #4964d6ed
 NEGLIGIBLE = 1e-9  # Of the most that a column of this range could give
@@ -187,7 +190,7 @@ def average_effects(
     x = seen.x[units, slope.column, None]
     if not identified(x, instrument, controls).all():
         return unknown
-    values, errors, correction = Fit(outcomes[units], x, instrument, controls).estimate(
+    values, errors, correction, _ = Fit(outcomes[units], x, instrument, controls).estimate(
         np.ones(1), units, overlap
     )
     std_errors, _ = sandwich(errors, [correction] * len(values), units, overlap)

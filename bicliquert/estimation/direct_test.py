@@ -110,7 +110,7 @@ def _statistics(
     recentring: Recentring, draws: Draws, z: Mask, y: Floats, units: Indices, controls: LeastSquares
 ) -> tuple[Floats, Floats]:
     "Outcomes by assignments: the statistic, and its numerator with a last row for an effect of 1."
-    y, overlap = controls.residuals(y), recentring.exposures.overlap
+    y, overlap = controls.residuals(y), recentring.exposures.overlap_for_direct
     studentized, numerators = [], []
     for raw in _recentred(recentring, draws, units):
         columns = _orthonormal(raw, controls)

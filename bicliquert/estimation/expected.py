@@ -28,7 +28,7 @@ from bicliquert.designs.together import (
     drawn_together,
     treated_whole,
 )
-from bicliquert.estimation.overlap import Overlap, overlap_of
+from bicliquert.estimation.overlap import Overlap, linked_directly, overlap_of
 from bicliquert.exposures.doses import Dose, weights_of
 from bicliquert.exposures.mappings import Custom, Exposure, indicators_of
 
@@ -200,6 +200,11 @@ class Exposures(ABC):
         "Which units one random draw reaches together."
 
     @property
+    def overlap_for_direct(self) -> Overlap:
+        "Which units' terms of a direct effect are dependent."
+        return self.overlap
+
+    @property
     @abstractmethod
     def cluster(self) -> Indices:
         "Each unit's unit of randomization, or its cluster in the first of two stages."
@@ -287,6 +292,10 @@ class Mappings(Exposures):
     @cached_property
     def overlap(self) -> Overlap:
         return overlap_of(randomization_of(self.design), self.exposures, self.orders)
+
+    @cached_property
+    def overlap_for_direct(self) -> Overlap:
+        return linked_directly(self.overlap, self.cluster)
 
     @cached_property
     def cluster(self) -> Indices:

@@ -25,6 +25,7 @@ from bicliquert.estimation.average import (
     with_expectations,
 )
 from bicliquert.estimation.expected import Comparison, Seen
+from bicliquert.estimation.overlap import Overlap
 from bicliquert.estimation.sandwich import SmallSample, sandwich
 
 # %% auto #0
@@ -152,14 +153,21 @@ Key = str | Comparison  # "direct", "total", or a spillover
 
 
 def _mean(outcomes: Floats, among: Mask, model: Model) -> Estimate:
-    weights = among * model.controls.weights[:, 0]
+    weights, overlap = among * model.controls.weights[:, 0], model.recentring.exposures.overlap
     if not weights.any():
-        return Estimate(np.full(outcomes.shape[1], np.nan), np.zeros_like(outcomes), SmallSample(math.inf))
+        return Estimate(
+            np.full(outcomes.shape[1], np.nan), np.zeros_like(outcomes), SmallSample(math.inf), overlap
+        )
     weights = weights / weights.sum()
     means = weights @ outcomes
-    return Estimate(means, weights[:, None] * (outcomes - means), SmallSample(math.inf))
+    return Estimate(means, weights[:, None] * (outcomes - means), SmallSample(math.inf), overlap)
 
 # %% ../../nbs/estimation/model.ipynb #099a0383
+def _overlap(model: Model, key: Key) -> Overlap:
+    exposures = model.recentring.exposures
+    return exposures.overlap_for_direct if key == "direct" else exposures.overlap
+
+
 def _who(model: Model, key: Key) -> tuple[Mask, Mask, Mask]:
     "The units that a term is about, the exposed among them, and its controls."
     z = model.seen.z[model.units]
@@ -185,14 +193,14 @@ def _untouched_mean(model: Model, fit: Fit, outcomes: Floats, x: Floats, take_up
 
 # %% ../../nbs/estimation/model.ipynb #cfa6c842
 def _first_stage(model: Model, received: Seen, key: Key, contrast: Floats) -> tuple[float, float]:
-    units, overlap = model.units, model.recentring.exposures.overlap
+    units, overlap = model.units, _overlap(model, key)
     outcome = (
         received.x[units, key.column] if isinstance(key, Comparison) else received.z[units].astype(np.float64)
     )
     if key == "total" or (isinstance(key, Comparison) and not model.recentring.exposures.follows_treatment):
         return math.nan, math.nan
     x, instruments = _columns(model, model.seen)[:, model.kept], model.instruments[:, model.kept]
-    values, errors, correction = Fit(outcome[:, None], x, instruments, model.controls).estimate(
+    values, errors, correction, _ = Fit(outcome[:, None], x, instruments, model.controls).estimate(
         contrast, units, overlap
     )
     (std_error,), _ = sandwich(errors, [correction], units, overlap)
@@ -237,7 +245,7 @@ def terms_of(
         contrast = contrast[model.kept]
         about, exposed, controls = _who(model, key)
         terms[key] = Term(
-            fit.estimate(contrast, model.units, model.recentring.exposures.overlap),
+            fit.estimate(contrast, model.units, _overlap(model, key)),
             _untouched_mean(model, fit, outcomes, x, take_up)
             if key == "total"
             else _mean(outcomes, controls, model),
@@ -254,6 +262,6 @@ def as_ratio(term: Term) -> Estimate:
     is_positive = control.values > 0
     mean = np.where(is_positive, control.values, 1)
     errors = (effect.errors - effect.values / mean * control.errors) / mean
-    return Estimate(
-        np.where(is_positive, 1 + effect.values / mean, np.nan), errors * is_positive, effect.correction
+    return effect._replace(
+        values=np.where(is_positive, 1 + effect.values / mean, np.nan), errors=errors * is_positive
     )

@@ -23,10 +23,10 @@ from bicliquert.designs.design import Randomization
 from bicliquert.designs.together import drawn_together, left_to_chance
 from bicliquert.exposures.doses import diagonal, membership, strong_neighbours
 from bicliquert.exposures.mappings import Exposure, outer_neighbours_of
-from bicliquert.exposures.neighbours import Links, require_pairs, tidy
+from bicliquert.exposures.neighbours import Links, itself, require_pairs, tidy
 
 # %% auto #0
-__all__ = ['LONGEST_WALK', 'PARTS', 'ENOUGH_ROWS', 'Overlap', 'overlap_of']
+__all__ = ['LONGEST_WALK', 'PARTS', 'ENOUGH_ROWS', 'MOST_LINKS', 'Overlap', 'overlap_of', 'linked_directly']
 
 # %% ../../nbs/estimation/overlap.ipynb #27c49d29
 @kernel
@@ -150,3 +150,15 @@ def overlap_of(
             reaching = reaching[near.shared]
         sources = sources + (reaching if isinstance(order, slice) else reaching[np.argsort(order)])
     return Overlap.of(sources)
+
+# %% ../../nbs/estimation/overlap.ipynb #9f124825
+MOST_LINKS = 5e7  # With more, clusters are large, and sharing a source is much the same as being one
+
+
+def linked_directly(overlap: Overlap, draw: Indices) -> Overlap:
+    "Units overlap if the `draw` that decides one's treatment is a source of the other, or of its cluster."
+    if np.diff(overlap.sources.indptr)[overlap.kind].sum() > MOST_LINKS:
+        return overlap
+    n_draws = overlap.sources.shape[1]
+    links = tidy(membership(draw, n_draws).T @ overlap.sources[overlap.kind])
+    return Overlap(draw, tidy(links + links.T), itself(n_draws))

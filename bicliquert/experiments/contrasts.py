@@ -5,8 +5,9 @@
 # %% ../../nbs/experiments/contrasts.ipynb #fe4f1609
 from __future__ import annotations
 
+import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -37,7 +38,7 @@ from bicliquert.inference.adaptive import Surroundings, surroundings_of
 from bicliquert.inference.inputs import read_setting
 
 # %% auto #0
-__all__ = ['Study', 'TableContrast', 'shares_of', 'list_contrasts']
+__all__ = ['Study', 'TableContrast', 'amounts_in_words', 'shares_of', 'list_contrasts']
 
 # %% ../../nbs/experiments/contrasts.ipynb #fc81565b
 class Study(NamedTuple):
@@ -98,13 +99,13 @@ def _of_exposure(label: str, exposure: Exposure, null: Among, study: Study, meth
     return TableContrast(label, null.among, exposure, columns, comparison, setting, prepare, ordered_z, order)
 
 # %% ../../nbs/experiments/contrasts.ipynb #c90036e1
-def _labelled(exposure: Any) -> dict[str, Exposure]:
+def _labelled(exposure: Any, in_words: Callable[[Any], str]) -> dict[str, Exposure]:
     "One exposure, a list, or a mapping from labels."
     if isinstance(exposure, Mapping):
         given = [(str(label), one) for label, one in exposure.items()]
     else:
         listed = exposure if isinstance(exposure, (list, tuple)) else [exposure]
-        given = [(_in_words(one), one) for one in listed]
+        given = [(in_words(one), one) for one in listed]
     if not given:
         raise ValueError("exposure is empty. Give at least one.")
     labels = [label for label, _ in given]
@@ -119,6 +120,22 @@ def _in_words(exposure: Any) -> str:
     if isinstance(exposure, Dose):
         return "per unit of " + words.removeprefix("Dose: ")
     return words.partition("spillover is ")[2] or "spillover against control"
+
+# %% ../../nbs/experiments/contrasts.ipynb #d8036928
+def _as_heading(exposure: Any) -> str:
+    words = _in_words(exposure).removeprefix("per unit of the ")
+    return words[0].upper() + words[1:]
+
+
+def amounts_in_words(contrasts: Sequence[TableContrast]) -> str:
+    "What the doses count that have a label of their own, less the distances of any rings."
+    doses = [
+        one for one in contrasts if isinstance(one.exposure, Dose) and one.label != _as_heading(one.exposure)
+    ]
+    words = [re.sub(r" (within|at a distance of) [^,]*", "", _in_words(one.exposure)) for one in doses]
+    if len(set(words)) == 1:
+        return words[0]
+    return "; ".join(f"{one.label}: {text}" for one, text in zip(doses, words, strict=True))
 
 # %% ../../nbs/experiments/contrasts.ipynb #fd2aa005
 def shares_of(design: RecordedSaturation, clusters: pd.DataFrame | None) -> Shares:
@@ -160,7 +177,9 @@ def list_contrasts(
         return list(_of_saturations(study.design, among, study))
     if exposure is None and not isinstance(study.design, TwoStage):
         return []
-    labelled = _labelled(_within_clusters(study) if exposure is None else exposure)
+    labelled = _labelled(
+        _within_clusters(study) if exposure is None else exposure, _as_heading if together else _in_words
+    )
     exposures = tuple(labelled.values())
     return [
         _of_exposure(label, exposures[k], Among(among, exposures[:k] if together else ()), study, method)

@@ -29,6 +29,7 @@ class Single(NamedTuple):
     units: Indices = np.zeros(0, np.int64)
     errors: Floats = np.zeros(0)  # Of those units
     correction: SmallSample = SmallSample(math.nan)
+    overlap: Overlap | None = None  # For its own variance
 
 
 class Joint(NamedTuple):
@@ -45,6 +46,11 @@ class Joint(NamedTuple):
             errors[term.units, k] = term.errors
         corrections = [term.correction for term in terms]
         std_errors, correlation = sandwich(errors, corrections, np.arange(len(errors)), overlap)
+        for k, term in enumerate(terms):
+            if term.overlap is not None and term.overlap is not overlap:
+                std_errors[k] = sandwich(term.errors[:, None], [term.correction], term.units, term.overlap)[
+                    0
+                ][0]
         return cls(
             terms, np.where([math.isnan(term.value) for term in terms], np.nan, std_errors), correlation
         )

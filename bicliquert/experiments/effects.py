@@ -22,7 +22,7 @@ from bicliquert.estimation.direct_test import direct_findings
 from bicliquert.estimation.expected import Comparison
 from bicliquert.estimation.model import Term, as_ratio
 from bicliquert.estimation.shares import Shares
-from bicliquert.experiments.contrasts import Study, TableContrast, list_contrasts
+from bicliquert.experiments.contrasts import Study, TableContrast, amounts_in_words, list_contrasts
 from bicliquert.experiments.differences import Joint, Single, covariance_with, difference_rows
 from bicliquert.experiments.remarks import design_notes, few_neighbourhoods, method_in_words, why_no_test
 from bicliquert.experiments.rows import Testing, adjusted_across, exact_findings, noted, row_of, with_notes
@@ -84,7 +84,7 @@ def _plan(study: Study, request: Request) -> _Plan:
     received = None if request.received is None else exposures.seen(request.received[order])
     fitting = Fitting(Recentring(exposures, z, None), exposures.seen(z), received)
     notes = design_notes(study.design, [one.exposure for one in first]) + of_inputs
-    wanted = wanted_terms(exposures, contrasts)
+    wanted = wanted_terms(fitting, contrasts, study.eligible[order])
     return _Plan(fitting, order, study.eligible[order], wanted, first, notes, not why_no_test(study.design))
 
 # %% ../../nbs/experiments/effects.ipynb #d7a0d10b
@@ -155,8 +155,8 @@ def _single(fitted: Fitted, wanted: Wanted, scale: str) -> Single:
     term = fitted.terms.get(wanted.key)
     if term is None:
         return Single()
-    values, errors, correction = as_ratio(term) if scale == "ratio" else term.effect
-    return Single(values[fitted.column], fitted.model.units, errors[:, fitted.column], correction)
+    values, errors, correction, overlap = as_ratio(term) if scale == "ratio" else term.effect
+    return Single(values[fitted.column], fitted.model.units, errors[:, fitted.column], correction, overlap)
 
 # %% ../../nbs/experiments/effects.ipynb #04519f5b
 def _described(row: Row, plan: _Plan, wanted: Wanted, fitted: Fitted, request: Request) -> Row:
@@ -270,6 +270,7 @@ class Effects(NamedTuple):
     covariances: dict[str, Floats]
     methods: list[str]
     left_out: list[str]
+    amounts: str  # What the doses count, if their labels do not say
 
 
 def effects(study: Study, request: Request, variables: Sequence[Variables], testing: Testing) -> Effects:
@@ -291,7 +292,13 @@ def effects(study: Study, request: Request, variables: Sequence[Variables], test
     parts = [_part(plan, given, fit, one, request, testing._replace(rng=seed)) for fit, one, seed in each]
     _adjusted(parts, given)
 
-    found = Effects({}, {}, [method for part in parts for method in part.methods], left_out)
+    found = Effects(
+        {},
+        {},
+        [method for part in parts for method in part.methods],
+        left_out,
+        amounts_in_words(plan.contrasts),
+    )
     for part, one in zip(parts, variables, strict=True):
         for outcome, joint in zip(one.outcome_names, part.joints, strict=True):
             rows = [row for listed in part.rows.values() for row in listed if row.outcome == outcome]

@@ -336,7 +336,7 @@ class Experiment:
             "Take-up": received,
         }
         described = _footnotes(self, found.methods, roles | {"Subgroups": by}, words)
-        described["Eligible"] = ", ".join(conditions_in(eligible))
+        described |= {"Eligible": " and ".join(conditions_in(eligible)), "Spillover": found.amounts}
         rows = [row for outcome in labels_in(self.data, outcomes) for row in found.rows[str(outcome)]]
         return effects_table(
             rows,

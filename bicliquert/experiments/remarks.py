@@ -73,7 +73,7 @@ def few_neighbourhoods(average: Average) -> str:
         return ""
     return (
         f"Only about {average.independent:.0f} neighbourhoods are independent, so the standard error is rough "
-        "and probably too small. Its interval is widened for that; the exact figures are unaffected."
+        "and may be too small. Confidence intervals allow for that, and p-values are unaffected."
     )
 
 
@@ -82,7 +82,7 @@ def row_notes(facts: RowFacts, statistic: str, alpha: float) -> list[str]:
     notes = [_why_nothing_is_learnt(facts, alpha)]
     if statistic == "adaptive" and facts.ranked >= SOMETIMES:
         used = "used" if facts.ranked >= 1 - SOMETIMES else "partly used"
-        notes.append(f"The p-value {used} ranks, for long tails or many ties. The intervals are for means.")
+        notes.append(f"The p-value {used} ranks, for long tails or many ties. The estimate is of means.")
     if math.isclose(facts.pvalue, facts.least_pvalue):
         notes.append("The p-value is the smallest that this many assignments allow.")
     notes.append(few_neighbourhoods(facts.average))
@@ -100,9 +100,8 @@ def row_notes(facts: RowFacts, statistic: str, alpha: float) -> list[str]:
 
 # %% ../../nbs/experiments/remarks.ipynb #4f3ceebb
 LOST_ROWS = (
-    "The counts are not the rounded shares, as when rows were lost. The test is exact if members were "
-    "treated independently. If their number was fixed it is close: in simulations of such trials, a test "
-    "at 5% rejected a true null up to 6% of the time."
+    "The counts are not the rounded shares, as when rows were lost. The test is exact if members were treated "
+    "independently, and close to it if their number was fixed."
 )
 
 

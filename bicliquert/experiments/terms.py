@@ -17,7 +17,7 @@ from bicliquert.core.least_squares import LeastSquares, Regressors
 from bicliquert.core.spelling import spell
 from bicliquert.estimation.average import Recentring
 from bicliquert.estimation.dummies import has_dummies, variance_of_treatment
-from bicliquert.estimation.expected import Comparison, Exposures, Seen
+from bicliquert.estimation.expected import Comparison, Seen
 from bicliquert.estimation.model import Key, Model, Term, every_slope, terms_of
 from bicliquert.estimation.shares import Shares
 from bicliquert.experiments.contrasts import TableContrast
@@ -45,15 +45,18 @@ class Wanted(NamedTuple):
         return self.key if isinstance(self.key, str) else "spillover"
 
 
-def wanted_terms(exposures: Exposures, contrasts: dict[str, list[TableContrast]]) -> list[Wanted]:
+def wanted_terms(fitting: Fitting, contrasts: dict[str, list[TableContrast]], eligible: Mask) -> list[Wanted]:
     "In the order of the table. `contrasts` are listed by `among`."
+    exposures = fitting.recentring.exposures
     direct = "Direct and within-cluster effect" if exposures.in_whole_clusters else "Direct effect"
     wanted = [Wanted("direct", direct)]
     for among, listed in contrasts.items():
         for key, contrast in zip(exposures.comparisons(AMONG[among]), listed, strict=True):
             wanted.append(Wanted(key, contrast.label, among, contrast))
-    has_exposure = len(wanted) > 1 or isinstance(exposures, Shares)
-    return [*wanted, Wanted("total", "Total effect")] if has_exposure else wanted
+    if len(wanted) == 1 and not isinstance(exposures, Shares):
+        return wanted
+    can_be_treated = fitting.recentring.expectation.chance[:, eligible, 1].any()
+    return [*wanted, Wanted("total", "Total effect" if can_be_treated else "Total spillover")]
 
 # %% ../../nbs/experiments/terms.ipynb #48609ad3
 @dataclass(frozen=True, eq=False)
@@ -170,7 +173,5 @@ def term_note(wanted: Wanted, model: Model, contrasts: Sequence[TableContrast]) 
     is_far = np.min(at_ends, initial=1) < FEW_AT_AN_END
     notes = ["The total extrapolates far beyond the exposures that occurred."] if is_far else []
     if _weighs_unequally(model):
-        notes.append(
-            "The total assumes that the direct effect is unrelated to how far chance decides a unit's treatment."
-        )
+        notes.append("The total assumes that the direct effect does not vary with the chance of treatment.")
     return " ".join(notes)
