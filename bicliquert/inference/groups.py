@@ -22,7 +22,7 @@ from bicliquert.inference.statistics import Moments
 __all__ = ['NOT_FOCAL', 'conditions_by_side', 'Batch', 'batches', 'n_conditions', 'groups_by_side', 'plain_moments',
            'packed_moments']
 
-# %% ../../nbs/inference/groups.ipynb #4af952ce
+# %% ../../nbs/inference/groups.ipynb #01c87ee5
 def conditions_by_side(event: ConditioningEvent, pick: Callable[[Bits], Bits] = np.asarray) -> Iterator[Bits]:
     "The exposure conditions under each assignment; if paired, then also the observed ones on the same units."
     graph = event.graph
@@ -31,7 +31,7 @@ def conditions_by_side(event: ConditioningEvent, pick: Callable[[Bits], Bits] = 
         observed = column(graph.conditions, event.pool.observed)
         yield pick(graph.edges) * observed[:, :, None]
 
-
+# %% ../../nbs/inference/groups.ipynb #dedc8834
 _CELLS_IN_A_BATCH = 2**18  # Their floats fit in a processor's cache
 
 
