@@ -134,6 +134,12 @@ def forest_size(n_lines: int) -> tuple[float, float]:
     return _WIDTH, min(_FRAME_HEIGHT + _LINE_HEIGHT * n_lines, _TALLEST)
 
 
+def _add_key(ax: Axes, handles: list[Any], level: str) -> None:
+    entries = [f"estimate and large-sample {level} interval", f"exact {level} interval"][: len(handles)]
+    above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+    ax.legend(handles, entries, frameon=False, fontsize="small", ncols=2, **above)
+
+# %% ../../nbs/plots/forest.ipynb #fb7ec9fd
 def plot_forest(
     effects: Sequence[Effect],
     level: str = "95%",
@@ -142,21 +148,7 @@ def plot_forest(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw estimates with their large-sample and exact intervals.
-
-    Parameters
-    ----------
-    effects : list of Effect
-        The rows, from the top.
-    level : str
-        The level of the intervals, for the legend.
-    quantity : str
-        What the axis measures.
-    null : float
-        The value that means no effect.
-    ax : Axes, optional
-        Where to draw. It is returned.
-    """
+    "Draw estimates with their large-sample and exact intervals. The `quantity` is `null` if there is no effect."
     if not effects:
         raise ValueError("effects is empty. Give at least one row.")
     effects = [_from(null, effect) for effect in effects]
@@ -180,14 +172,5 @@ def plot_forest(
     exact_lines = _draw_intervals(ax, heights + _APART, exact, RED)
     (dots,) = ax.plot(estimates, heights - _APART, "o", color=BLUE, ms=5)
     _write_labels(ax, effects, heights, headings)
-    entries = [f"estimate and large-sample {level} interval", f"exact {level} interval"]
-    above: dict[str, Any] = {
-        "loc": "lower center",
-        "bbox_to_anchor": (0.5, 1),
-        "borderaxespad": 0,
-        "ncols": 2,
-    }
-    n_kinds = 1 if np.isnan(exact).all() else 2
-    handles = [(large_sample_lines, dots), exact_lines]
-    ax.legend(handles[:n_kinds], entries[:n_kinds], frameon=False, fontsize="small", **above)
+    _add_key(ax, [(large_sample_lines, dots), exact_lines][: 1 if np.isnan(exact).all() else 2], level)
     return ax

@@ -94,7 +94,7 @@ def stand_in(character: str) -> str | None:
         return None
     parts = unicodedata.normalize("NFKD", character)
     base, marks = parts[0], parts[1:]
-    if kind == "Mn" and (mark := _built("{}", character)):  # No single character has it on this letter
+    if kind == "Mn" and (mark := _built(r"\relax", character)):  # No single character has it on this letter
         return rf"\llap{{{mark}}}"
     if base.isalpha() and base.isascii() and marks and (letter := _built(base, marks)):
         return letter
