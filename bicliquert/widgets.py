@@ -241,7 +241,9 @@ def explore_city(n_assignments: int = 200, rng: Seed = 0) -> Explorer:
         p=_slider("treated p", 0.1, 0.05, 0.3, 0.01),
         radius=_slider("radius", 0.01, 0.005, 0.06, 0.005, digits=3),
         method=ipywidgets.Dropdown(
-            options=[name for name in METHODS if name != "auto"], value="focal", description="method"
+            options=[name for name in METHODS if name not in ("auto", "sequential")],
+            value="focal",
+            description="method",
         ),
     )
 

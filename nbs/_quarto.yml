@@ -63,6 +63,7 @@ website:
           - bicliques/selection.ipynb
           - studies/spatial.ipynb
           - conditioning/focal.ipynb
+          - conditioning/sequential.ipynb
           - inference/merging.ipynb
           - guide/paper.ipynb
           - section: The paper's studies
@@ -113,6 +114,10 @@ website:
               - conditioning/amounts.ipynb
               - conditioning/fixing_for_doses.ipynb
               - conditioning/patches.ipynb
+              - conditioning/reach.ipynb
+              - conditioning/timetables.ipynb
+              - conditioning/step_pools.ipynb
+              - conditioning/step_plans.ipynb
               - conditioning/pairwise.ipynb
               - conditioning/saturations.ipynb
               - conditioning/forecast.ipynb
@@ -141,6 +146,8 @@ website:
               - inference/adjustment.ipynb
               - inference/adaptive.ipynb
               - inference/all_rows.ipynb
+              - inference/sequential.ipynb
+              - inference/step_scores.ipynb
               - inference/runs.ipynb
           - section: Estimation
             href: estimation/index.ipynb

@@ -27,6 +27,7 @@ from bicliquert.conditioning.pool import (
     read_graph,
 )
 from bicliquert.conditioning.procedure import LARGE, Procedure
+from bicliquert.conditioning.step_plans import best_sequential, sequential_or
 from bicliquert.core.bits import column, row_counts
 from bicliquert.core.checks import one_of
 from bicliquert.core.streams import stream
@@ -41,6 +42,7 @@ PROCEDURES: dict[str, Callable[[Setting], Procedure[Any]]] = {
     **{name: partial(Decomposed, name=name) for name in DECOMPOSITIONS},
     "focal": best_focal,
     "pairwise": Pairwise,
+    "sequential": best_sequential,
 }
 METHODS = ("auto", *PROCEDURES)
 
@@ -132,6 +134,8 @@ def prepare_for_table(setting: Setting, method: str) -> Procedure[Any]:
         procedure = Focal(setting, condition_on_nothing)
     elif method in PROCEDURES:
         procedure = PROCEDURES[method](setting)
+    elif method == "auto":
+        procedure = sequential_or(_focal_or_pairwise(setting))
     else:
         procedure = _focal_or_pairwise(setting)
     return replace(procedure, in_table=True)

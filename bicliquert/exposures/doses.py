@@ -33,8 +33,8 @@ from bicliquert.exposures.neighbours import Neighbours, tidy
 Matrix: TypeAlias = "sparse.csr_array[np.float64]"
 
 # %% auto #0
-__all__ = ['LARGE_CLUSTER', 'STRONG', 'Weights', 'diagonal', 'membership', 'Dose', 'weights_of', 'counts_clusters',
-           'neighbourhood_of', 'strong_neighbours']
+__all__ = ['LARGE_CLUSTER', 'STRONG', 'Weights', 'diagonal', 'membership', 'weights_by_size', 'Dose', 'weights_of',
+           'counts_clusters', 'neighbourhood_of', 'strong_neighbours']
 
 # %% ../../nbs/exposures/doses.ipynb #279fc3ca
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ def membership(group: Indices, n_groups: int | None = None) -> Matrix:
 LARGE_CLUSTER = 32  # Above this many members, adding a cluster up once is cheaper than listing its pairs
 
 
-def _of_neighbours(near: Neighbours, sizes: Floats) -> Weights:
+def weights_by_size(near: Neighbours, sizes: Floats) -> Weights:
     "Each neighbour counts with its size."
     if near.shared is None:
         return Weights.of(near.links @ diagonal(sizes))
@@ -273,7 +273,7 @@ def _from_neighbours(dose: Dose, nearby: Nearby, sizes: Any, clusters: Any) -> W
             "A dose counts every treated neighbour: leave at_least, share and outer out of the exposure."
         )
     if clusters is None:
-        return _of_neighbours(nearby._near, _read_sizes(dose, sizes))
+        return weights_by_size(nearby._near, _read_sizes(dose, sizes))
     cluster = as_groups(clusters, "clusters")[0]
     dose._labels = dose._labels or labels_of(clusters)
     cluster = cluster[_order_of(clusters, len(cluster), dose, "clusters")]

@@ -9,6 +9,8 @@ Outcomes first appear in this folder. The folder `conditioning` picks focal unit
 3. `pvalues` ranks the observed statistic among them.
 4. `result` holds the answer, with its `notes`. On request, `intervals` inverts the test, helped by `bounds` and `classical_estimate`.
 
+A test in several steps takes its statistic from `step_scores`, and `sequential` adds the steps up.
+
 `radii` repeats a test over several radii, and `seeds` over several seeds.
 
 **A table** starts at `runs.merged_findings`.

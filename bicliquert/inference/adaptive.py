@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 
 from bicliquert.conditioning.amounts import Amounts
 from bicliquert.core.bits import Floats, Indices
+from bicliquert.core.kernels import kernel
 from bicliquert.core.least_squares import LeastSquares
 from bicliquert.designs.design import Randomization
 from bicliquert.designs.together import block_of_each, drawn_together
@@ -27,10 +28,24 @@ from bicliquert.inference.pvalues import quartile_span
 
 # %% auto #0
 __all__ = ['CLEAR_GAIN', 'Smoother', 'NEAREST', 'SEARCHED', 'MOST_ON_MAP', 'WORDS_FOR_COVARIANCE', 'rank_efficiency',
-           'Surroundings', 'surroundings_of', 'combined']
+           'Surroundings', 'surroundings_of', 'best_mix', 'combined']
 
 # %% ../../nbs/inference/adaptive.ipynb #c15fb8bc
 CLEAR_GAIN = 1.2  # Ranks are used above this efficiency. Normal samples stay well below it
+
+
+@kernel
+def _pitman(ordered: Floats, quartile_range: float) -> float:
+    "Pitman's efficiency of ranks, from sorted values."
+    close = quartile_range / np.pi  # Short beside that range, and no multiple of a discrete outcome's step
+    n, close_pairs, low, high = len(ordered), 0, 0, 0
+    while high < n:  # Pairs are counted as `high` moves on. It does so without a branch, to be quick
+        is_close = ordered[high] < ordered[low] + close or low == high
+        close_pairs += is_close * (high - low)
+        high += is_close
+        low += not is_close
+    density_at_zero = close_pairs / (n * (n - 1) * close)
+    return float(12 * ordered.var() * density_at_zero**2)
 
 
 def rank_efficiency(residuals: Floats) -> float:
@@ -39,12 +54,7 @@ def rank_efficiency(residuals: Floats) -> float:
     quartile_range = ordered[3 * n // 4] - ordered[n // 4]
     if quartile_range <= 1e-9 * (ordered[-1] - ordered[0]):  # Most of them tie
         quartile_range = quartile_span(ordered)
-    if quartile_range == 0:
-        return 0.0
-    close = quartile_range / np.pi  # Short beside that range, and no multiple of a discrete outcome's step
-    close_pairs = (np.searchsorted(ordered, ordered + close) - np.arange(1, n + 1)).sum()
-    density_at_zero = close_pairs / (n * (n - 1) * close)
-    return float(12 * ordered.var() * density_at_zero**2)
+    return _pitman(ordered, quartile_range) if quartile_range else 0.0
 
 # %% ../../nbs/inference/adaptive.ipynb #42cdb04f
 Smoother: TypeAlias = Callable[[Floats], Floats]
@@ -125,6 +135,15 @@ def surroundings_of(randomization: Randomization, exposure: Exposure) -> Surroun
 WORDS_FOR_COVARIANCE = 16  # 1,024 assignments estimate the few entries of V to about 5%
 
 
+def best_mix(covariance: Floats, signal: Floats) -> Floats:
+    "V⁻¹b for each outcome's V, scaled so that the sizes of the weights add up to 1."
+    # A small ridge settles the weights where two smoothers coincide, or an outcome does not vary
+    ridge = 1e-6 * np.trace(covariance, axis1=1, axis2=2) + 1e-12
+    covariance = covariance + ridge[:, None, None] * np.eye(len(signal))
+    weights = np.linalg.solve(covariance, signal[:, None]).squeeze(axis=2)
+    return np.asarray(weights / np.abs(weights).sum(axis=1, keepdims=True))
+
+
 def combined(
     residuals: Floats,  # Units by outcomes, times any survey weights
     smoothers: Sequence[Smoother],
@@ -151,11 +170,5 @@ def combined(
     statistics = x.some(WORDS_FOR_COVARIANCE).sums(smoothed.reshape(n_units, -1))
     statistics = statistics.reshape(n_outcomes, n_statistics, -1)
     statistics = statistics - statistics.mean(axis=2, keepdims=True)
-    covariance = statistics @ statistics.transpose(0, 2, 1)
-
-    # A small ridge settles the weights where two smoothers coincide, or an outcome does not vary
-    ridge = 1e-6 * np.trace(covariance, axis1=1, axis2=2) + 1e-12
-    covariance += ridge[:, None, None] * np.eye(n_statistics)
-    weights = np.linalg.solve(covariance, signal[:, None]).squeeze(axis=2)
-    weights /= np.abs(weights).sum(axis=1, keepdims=True)
+    weights = best_mix(statistics @ statistics.transpose(0, 2, 1), signal)
     return np.asarray((smoothed * weights).sum(axis=2))

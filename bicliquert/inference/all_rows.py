@@ -5,7 +5,7 @@
 # %% ../../nbs/inference/all_rows.ipynb #f9f868f3
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,7 +22,8 @@ from bicliquert.inference.pvalues import TIE, Scaled, Tails, holm, rank_toleranc
 from bicliquert.inference.statistics import ranks
 
 # %% auto #0
-__all__ = ['STATISTICS', 'CLEARLY_CLOSER', 'TRIMMED', 'Sample', 'Observations', 'TableOptions', 'Findings', 'findings_within']
+__all__ = ['STATISTICS', 'CLEARLY_CLOSER', 'TRIMMED', 'Sample', 'Observations', 'TableOptions', 'Findings', 'unexplained',
+           'findings_within']
 
 # %% ../../nbs/inference/all_rows.ipynb #30311925
 class Sample(NamedTuple):
@@ -85,16 +86,15 @@ def _quartile_range(values: Floats) -> Floats:
     return np.asarray(ordered[3 * len(values) // 4] - ordered[len(values) // 4])
 
 
-def _unexplained(values: Floats, regressors: Regressors) -> Floats:
+def unexplained(values: Floats, residuals: Callable[[Floats], Floats]) -> Floats:
     "Residuals. One wild outcome would spoil all of them, so a fit to winsorized values is used if it is closer."
     n = len(values)
     ordered = np.sort(values, axis=0)
     beyond = min(1 + n // TRIMMED, (n - 1) // 2)
     winsorized = np.clip(values, ordered[beyond], ordered[-1 - beyond])
 
-    regression = LeastSquares(regressors)
-    plain = regression.residuals(values)
-    robust = values - winsorized + regression.residuals(winsorized)
+    plain = residuals(values)
+    robust = values - winsorized + residuals(winsorized)
     return np.where(_quartile_range(robust) < CLEARLY_CLOSER * _quartile_range(plain), robust, plain)
 
 # %% ../../nbs/inference/all_rows.ipynb #5745d0cc
@@ -105,9 +105,9 @@ def _scores(outcomes: Sequence[Scaled], regressors: Regressors, statistic: str) 
     if statistic == "difference":
         return values, ranked
     adjusting = bool(regressors.numbers.size or np.ptp(regressors.group))
-    unexplained = _unexplained(values, regressors) if adjusting else values
+    left_over = unexplained(values, LeastSquares(regressors).residuals) if adjusting else values
     for k, outcome in enumerate(outcomes):
-        y, left = outcome.values, unexplained[:, k]
+        y, left = outcome.values, left_over[:, k]
         between_the_ends = (y > y.min()) & (y < y.max())
         ranked[k] = statistic == "rank" or (between_the_ends.any() and rank_efficiency(left) > CLEAR_GAIN)
         if ranked[k]:

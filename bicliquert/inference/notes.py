@@ -174,6 +174,8 @@ def chooses_at_random(procedure: Procedure[Any]) -> bool:
     "Whether the focal units depend on the seed."
     if procedure.name in ("pairwise", "classical"):
         return False
+    if procedure.name == "sequential":
+        return True
     if procedure not in _known:
         setting = procedure.setting
         tries = (

@@ -5,26 +5,33 @@
 # %% ../../nbs/inference/randomization.ipynb #a34acf91
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtri
 
 from bicliquert.conditioning.forecast import Forecast, forecast
 from bicliquert.conditioning.methods import METHODS
 from bicliquert.conditioning.pool import ConditioningEvent
+from bicliquert.conditioning.reach import exposure_under
+from bicliquert.conditioning.sequential import Sequential, Step
 from bicliquert.core.checks import ALTERNATIVES, one_of, proportion, real_number, whole_number
 from bicliquert.core.display import number
 from bicliquert.core.streams import Seed, stream
 from bicliquert.designs.design import Design, declarable_as
+from bicliquert.exposures.doses import Dose
 from bicliquert.exposures.hypotheses import SPILLOVER, Contrast, Hypothesis, Null
 from bicliquert.exposures.mappings import Exposure, OwnTreatment
 from bicliquert.exposures.own_treatment import OwnTreatmentFixed, one_such_unit
-from bicliquert.inference.classical_estimate import expected_weights
+from bicliquert.inference.classical_estimate import classical_estimate, expected_weights
 from bicliquert.inference.evaluator import Evaluator, StatisticValues
 from bicliquert.inference.inputs import Inputs, read_inputs
+from bicliquert.inference.intervals import curve_of
 from bicliquert.inference.notes import (
     CONSTANT_EFFECT,
     CONSTANT_SLOPE,
@@ -36,6 +43,7 @@ from bicliquert.inference.notes import (
 )
 from bicliquert.inference.pvalues import Tails, tail_level
 from bicliquert.inference.result import Evidence, Result
+from bicliquert.inference.sequential import Tally, name_for_steps, one_column, run_steps
 from bicliquert.inference.slopes import evaluator_for
 from bicliquert.inference.statistics import DIFFERENCE, STUDENTIZED, Statistic, choose_statistic
 
@@ -92,6 +100,8 @@ def run(inputs: Inputs, options: Options, rng: Seed) -> Result:
     """
     assert inputs.z is not None
     event = inputs.procedure.condition(inputs.z, options.n_assignments, stream(rng, "test"), options.tail)
+    if isinstance(inputs.procedure, Sequential):
+        return _in_steps(inputs, options, event)
     has_outcome = ~np.isnan(inputs.y[event.graph.units])
     return evaluate(inputs, options, event.take(has_outcome))
 
@@ -103,10 +113,35 @@ def evaluate(inputs: Inputs, options: Options, event: ConditioningEvent) -> Resu
     scores = evaluator(inputs.y[event.graph.units], options.effect)
     tails = Tails.of(event, options.alternative)
     pvalue = tails.pvalue(scores.gaps, scores.tolerance)
-    return _result(inputs, options, evaluator, tails, scores, pvalue)
+    return _in_one_event(inputs, options, evaluator, tails, scores, pvalue)
 
 # %% ../../nbs/inference/randomization.ipynb #36cfe23f
-def _result(
+def _result(inputs: Inputs, options: Options, evidence: Evidence, notes: list[str], **numbers: Any) -> Result:
+    setting = inputs.procedure.setting
+    n_missing = int(np.isnan(inputs.y[setting.units]).sum())
+    caveats = {
+        of_random_focal_units(): chooses_at_random(inputs.procedure),
+        CONSTANT_EFFECT: evidence.has_one_effect and not evidence.is_dose,
+        CONSTANT_SLOPE: evidence.is_dose,
+    }
+    return Result(
+        hypothesis=_in_words(setting.hypothesis, options.effect),
+        units=inputs.ids[np.sort(evidence.units)],
+        n_units=len(evidence.units),
+        n_assignments=len(numbers["weights"]),
+        n_missing=n_missing,
+        method=inputs.procedure.name,
+        alternative=options.alternative,
+        effect=options.effect,
+        alpha=options.alpha,
+        notes=tuple(note for note in (*notes, *_notes_on_inputs(inputs, n_missing)) if note),
+        caveats=tuple(caveat for caveat, applies in caveats.items() if applies),
+        _evidence=evidence,
+        **numbers,
+    )
+
+# %% ../../nbs/inference/randomization.ipynb #795a2f20
+def _in_one_event(
     inputs: Inputs,
     options: Options,
     evaluator: Evaluator,
@@ -115,49 +150,74 @@ def _result(
     pvalue: float,
 ) -> Result:
     assert inputs.z is not None
-    setting, method = inputs.procedure.setting, inputs.procedure.name
-    units = evaluator.event.graph.units
-    outlook = forecast(evaluator.event, inputs.covariates)
-    is_classical = method == "classical" and options.statistic in (DIFFERENCE, STUDENTIZED)
+    setting, units = inputs.procedure.setting, evaluator.event.graph.units
+    y, outlook = inputs.y[units], forecast(evaluator.event, inputs.covariates)
+    is_classical = inputs.procedure.name == "classical" and options.statistic in (DIFFERENCE, STUDENTIZED)
+    expected = expected_weights(setting.randomization, units) if is_classical else None
     evidence = Evidence(
-        evaluator=evaluator,
-        y=inputs.y[units],
-        tails=tails,
+        statistic=evaluator.statistic,
+        units=units,
+        y=y,
+        exposed=evaluator.exposed,
+        find_curve=partial(curve_of, evaluator, y, tails),
         smallest=tails.smallest(outlook.tied),
         exposure=inputs.exposure,
         z=inputs.z,
         conditions=setting.hypothesis.conditions,
-        expected_weights=expected_weights(setting.randomization, units) if is_classical else None,
+        find_estimate=None if expected is None else partial(classical_estimate, evaluator, y, expected),
     )
-    n_missing = int(np.isnan(inputs.y[setting.units]).sum())
-    notes = [_why_no_finding(inputs, options, evidence, outlook)] if pvalue > options.alpha else []
-    notes += _notes_on_inputs(inputs, n_missing)
-    caveats = {
-        of_random_focal_units(): chooses_at_random(inputs.procedure),
-        CONSTANT_EFFECT: evidence.has_one_effect and not evidence.is_dose,
-        CONSTANT_SLOPE: evidence.is_dose,
-    }
-    return Result(
-        hypothesis=_in_words(setting.hypothesis, options.effect),
+    rejects = pvalue <= options.alpha
+    return _result(
+        inputs,
+        options,
+        evidence,
+        [] if rejects else [_why_no_finding(inputs, options, evaluator, tails, outlook)],
         pvalue=pvalue,
         statistic=scores.observed,
         null_distribution=scores.observed + scores.gaps,
         weights=tails.weights / tails.weights.sum(),
-        units=inputs.ids[np.sort(units)],
-        n_units=len(units),
-        n_assignments=len(tails.weights),
-        n_missing=n_missing,
         theta0=outlook.theta0,
-        method=method,
-        alternative=options.alternative,
-        effect=options.effect,
-        alpha=options.alpha,
-        notes=tuple(note for note in notes if note),
-        caveats=tuple(caveat for caveat, applies in caveats.items() if applies),
-        _evidence=evidence,
     )
 
-# %% ../../nbs/inference/randomization.ipynb #795a2f20
+# %% ../../nbs/inference/randomization.ipynb #6d208eed
+def _in_steps(inputs: Inputs, options: Options, steps: Iterable[Step]) -> Result:
+    procedure, z = inputs.procedure, inputs.z
+    assert isinstance(procedure, Sequential) and z is not None
+    hypothesis = procedure.setting.hypothesis
+    name = name_for_steps(options.statistic, hypothesis)
+    exposure = exposure_under(hypothesis, z)
+    columns = one_column(inputs.y - options.effect * exposure, exposure, inputs.covariates)
+    (scores,) = run_steps(steps, [Tally(columns, name)])
+    units, curve = scores.tally.units, partial(scores.curve, 0, options.alternative, options.effect)
+    evidence = Evidence(
+        options.statistic,
+        units,
+        inputs.y[units],
+        exposure[units],
+        curve,
+        0.0,
+        inputs.exposure,
+        z,
+        hypothesis.conditions,
+    )
+    notes = {
+        "The test could not have rejected: in no step did the statistic vary.": not scores.tally.varies[0],
+        "The p-value uses ranks. The estimate, the interval and the curve use the values.": name == "rank",
+    }
+    m = max(1, scores.terms.size)
+    return _result(
+        inputs,
+        options,
+        evidence,
+        [note for note, applies in notes.items() if applies],
+        pvalue=float(scores.pvalues(options.alternative)[0]),
+        statistic=float(scores.z_scores()[0]),
+        null_distribution=ndtri((np.arange(m) + 0.5) / m),
+        weights=np.full(m, 1 / m),
+        theta0=math.sqrt(procedure.information),
+    )
+
+# %% ../../nbs/inference/randomization.ipynb #291d97cb
 def _own_ids(inputs: Inputs) -> NDArray[Any] | None:
     "The units' ids, unless they are just their positions."
     positions = inputs.ids.dtype.kind in "iu" and np.array_equal(inputs.ids, np.arange(len(inputs.ids)))
@@ -176,17 +236,20 @@ def _in_words(hypothesis: Hypothesis, effect: float) -> str:
     return f"each unit's outcome is {number(abs(effect), 6)} {direction} when {first} than when {second}"
 
 
-def _why_no_finding(inputs: Inputs, options: Options, evidence: Evidence, outlook: Forecast) -> str:
+def _why_no_finding(
+    inputs: Inputs, options: Options, evaluator: Evaluator, tails: Tails, outlook: Forecast
+) -> str:
     "Why the test could not have rejected; empty if it could."
-    evaluator = evidence.evaluator
-    all_alike = not len(evidence.y) or np.ptp(evaluator.exposed) == 0
-    why_alike = one_dose_for_all if evidence.is_dose else one_sided_exposure
-    if all_alike and (note := why_alike(inputs, evidence.z)):
+    assert inputs.z is not None
+    y = inputs.y[evaluator.event.graph.units]
+    all_alike = not len(y) or np.ptp(evaluator.exposed) == 0
+    why_alike = one_dose_for_all if isinstance(inputs.exposure, Dose) else one_sided_exposure
+    if all_alike and (note := why_alike(inputs, inputs.z)):
         return note
-    residuals = evaluator.adjustment.residuals(evaluator.null_outcomes(evidence.y, options.effect))
+    residuals = evaluator.adjustment.residuals(evaluator.null_outcomes(y, options.effect))
     return why_powerless(
         evaluator.event,
-        evidence.tails,
+        tails,
         tied=outlook.tied,
         theta0=outlook.theta0,
         constant=not residuals.any(),
@@ -259,11 +322,14 @@ def biclique_test(
           a `Listed` or `Sampler` design.
         - "pairwise" compares the observed assignment with each other one, on the units that the two share,
           and doubles the p-value. It works with any design, and hardly moves with the seed.
+        - "sequential" reveals the assignment in steps, and tests each on the units revealed before it. It is
+          the strongest where many are treated, but "auto" never picks it. It needs a `Bernoulli` or `Complete`
+          design, takes the statistics "difference" and "rank", and ignores `n_assignments`.
         - "search" splits a pool of assignments into bicliques by a local search for power.
         - "bimax-theta" and "bimax-size" split it by the Bimax algorithm, preferring the bicliques with the
           largest `theta0` [2]_ or the most cells [1]_.
 
-        A `Dose` takes "auto", "focal" or "pairwise".
+        A `Dose` takes "auto", "focal", "pairwise" or "sequential".
     statistic : str or callable, optional
         What to compare between the null's first level and its second.
 

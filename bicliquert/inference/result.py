@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,17 +16,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from bicliquert.core.bits import Floats, Mask
+from bicliquert.core.bits import Floats, Indices, Mask
 from bicliquert.core.checks import as_numbers, proportion
 from bicliquert.core.display import as_html, as_text, number
 from bicliquert.core.spelling import spell
 from bicliquert.exposures.doses import Dose, neighbourhood_of
 from bicliquert.exposures.mappings import Cluster, Exposure, Network, Spatial, edges_of, map_of
-from bicliquert.inference.classical_estimate import classical_estimate
-from bicliquert.inference.evaluator import Evaluator
-from bicliquert.inference.intervals import ExactCurve, Interval, SearchedCurve, curve_of
+from bicliquert.inference.intervals import ExactCurve, Interval, SearchedCurve
 from bicliquert.inference.notes import CONSTANT_EFFECT, CONSTANT_SLOPE
-from bicliquert.inference.pvalues import PVALUE_DIGITS, Tails
+from bicliquert.inference.pvalues import PVALUE_DIGITS
+from bicliquert.inference.sequential import NormalCurve
+from bicliquert.inference.statistics import Statistic
 from bicliquert.plots.layout import network_layout
 from bicliquert.plots.maps import plot_units
 from bicliquert.plots.results import plot_null_distribution, plot_pvalue_curve
@@ -42,14 +42,16 @@ __all__ = ['Result']
 class Evidence:
     "What a result keeps in order to answer further questions."
 
-    evaluator: Evaluator
-    y: Floats  # Of the focal units
-    tails: Tails
-    smallest: float  # The smallest p-value that the biclique allows
+    statistic: Statistic
+    units: Indices  # The focal ones
+    y: Floats  # Their outcomes
+    exposed: Floats  # And their observed exposures
+    find_curve: Callable[[], ExactCurve | SearchedCurve | NormalCurve]
+    smallest: float  # The smallest p-value that the conditioning allows
     exposure: Exposure
     z: Mask
     conditions: tuple[str, ...]
-    expected_weights: Floats | None = None  # Of a classical difference in means, where the design gives them
+    find_estimate: Callable[[], float] | None = None  # If the curve's own is not the one to give
 
     @property
     def has_one_effect(self) -> bool:
@@ -60,13 +62,13 @@ class Evidence:
         return isinstance(self.exposure, Dose)
 
     @cached_property
-    def curve(self) -> ExactCurve | SearchedCurve:
+    def curve(self) -> ExactCurve | SearchedCurve | NormalCurve:
         if not self.has_one_effect:
             raise ValueError(
                 f"This null compares {len(self.conditions)} levels, so no single number is its effect. "
                 "For an estimate or an interval, test a Contrast of two."
             )
-        return curve_of(self.evaluator, self.y, self.tails)
+        return self.find_curve()
 
 # %% ../../nbs/inference/result.ipynb #b69487f7
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,11 +82,13 @@ class Result:
     pvalue : float
         The exact p-value. It counts the observed assignment, so it is never 0.
     statistic : float
-        The observed statistic on the focal units, after `effect` is taken away.
+        The observed statistic on the focal units, after `effect` is taken away. Under the sequential method it
+        is the weighted sum of the steps' z-scores.
     null_distribution : ndarray
         The statistic under each assignment of the biclique. Under the pairwise method each assignment meets
         the observed one on units of their own; this is then the observed statistic plus the difference in
-        each match, so that its tails are still the ones counted.
+        each match, so that its tails are still the ones counted. Under the sequential method it is evenly
+        spaced quantiles of the standard normal, one for each assignment in the steps' pools.
     weights : ndarray
         The probability of each of those assignments.
     units : ndarray
@@ -256,7 +260,7 @@ class Result:
         >>> result = bq.randomization_test(y, z, bq.Complete(8, 4))
         >>> ax = result.plot()
         """
-        name = self._evidence.evaluator.statistic.name
+        name = "z-score" if self.method == "sequential" else self._evidence.statistic.name
         return plot_null_distribution(self.null_distribution, self.statistic, self.weights, label=name, ax=ax)
 
     def plot_pvalue_curve(self, ax: Axes | None = None) -> Axes:
@@ -307,7 +311,7 @@ class Result:
         >>> ax = bq.biclique_test(y, z, design, exposure, rng=0).plot_units()
         """
         evidence = self._evidence
-        return draw_units(evidence.exposure, evidence.z, evidence.evaluator.event.graph.units, ax)
+        return draw_units(evidence.exposure, evidence.z, evidence.units, ax)
 
     def __repr__(self) -> str:
         return as_text(_title(self), _rows(self))
@@ -319,9 +323,7 @@ class Result:
 def _estimate(evidence: Evidence) -> float:
     if not evidence.has_one_effect:
         return math.nan
-    if evidence.expected_weights is not None:
-        return classical_estimate(evidence.evaluator, evidence.y, evidence.expected_weights)
-    return evidence.curve.estimate()
+    return (evidence.find_estimate or evidence.curve.estimate)()
 
 
 def _interval(result: Result, level: float) -> Interval:
@@ -366,7 +368,7 @@ def _estimate_in_words(result: Result) -> str:
 
 def _rows(result: Result) -> list[tuple[str, str]]:
     evidence = result._evidence
-    statistic = evidence.evaluator.statistic
+    statistic = evidence.statistic
     has_direction = evidence.has_one_effect or statistic.reads == "units"
     alternative = result.alternative if has_direction else "any difference"
     order = (
@@ -383,7 +385,8 @@ def _rows(result: Result) -> list[tuple[str, str]]:
         rows.insert(1, ("Dose", repr(evidence.exposure).removeprefix("Dose: ")))
     if shows_interval:
         rows.append(("Estimate", _estimate_in_words(result)))
-    rows.append(("Statistic", f"{number(result.statistic, 4)} ({statistic.name}{order})"))
+    name = f"z-score of the {statistic.name}" if result.method == "sequential" else statistic.name
+    rows.append(("Statistic", f"{number(result.statistic, 4)} ({name}{order})"))
     rows.append(("Based on", f"{sizes}, Θ̂₀ = {result.theta0:.2f}"))
     rows.append(("Method", result.method))
     rows += [("Note", note) for note in result.notes]
@@ -402,9 +405,9 @@ def _plot_curve(result: Result, ax: Axes | None) -> Axes:
     if ends:
         half_width = 2 * max(abs(end - centre) for end in ends)
     else:
-        sigma = float(np.std(evidence.y - centre * evidence.evaluator.exposed)) if result.n_units else 0.0
+        sigma = float(np.std(evidence.y - centre * evidence.exposed)) if result.n_units else 0.0
         half_width = 4 * sigma / max(result.theta0, _LEAST_THETA0) or 1.0
-    n_points = 801 if evidence.evaluator.statistic.linear else 81  # Each point of a search is a whole test
+    n_points = 801 if evidence.statistic.linear else 81  # Each point of a search is a whole test
     effects = centre + half_width * np.linspace(-1, 1, n_points)
     estimate = None if math.isnan(result.estimate) else result.estimate
     ax = plot_pvalue_curve(

@@ -20,6 +20,7 @@ from bicliquert.core.streams import Seed, stream
 from bicliquert.inference.all_rows import Findings, Observations, TableOptions, findings_within
 from bicliquert.inference.merging import Schedule, choose_rule, seed_spread
 from bicliquert.inference.pvalues import Tails
+from bicliquert.inference.sequential import findings_in_steps, schedule_of_steps
 
 # %% auto #0
 __all__ = ['SIMULATED_EXPERIMENTS', 'RUNS_OF_EACH', 'TRIAL_POOL', 'SMALLEST_PVALUE', 'LONE_POOL', 'Generators', 'OF_EVENTS',
@@ -92,7 +93,7 @@ def _findings_of_events(
 
 
 OF_EVENTS = Runner(_schedule_of_events, _findings_of_events)
-OWN_RUNNERS: dict[str, Runner] = {}
+OWN_RUNNERS: dict[str, Runner] = {"sequential": Runner(schedule_of_steps, findings_in_steps)}
 
 
 def schedule_for(procedure: Procedure[Any]) -> Schedule:

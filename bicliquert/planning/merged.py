@@ -18,6 +18,7 @@ from scipy.special import ndtr, ndtri
 from bicliquert.conditioning.forecast import Forecast
 from bicliquert.conditioning.methods import FOCAL_OR_PAIRWISE, prepare_for_table
 from bicliquert.conditioning.procedure import Procedure
+from bicliquert.conditioning.sequential import Sequential
 from bicliquert.core.bits import Floats
 from bicliquert.core.least_squares import Regressors
 from bicliquert.core.parallel import run_seeded
@@ -29,7 +30,7 @@ from bicliquert.exposures.own_treatment import Among
 from bicliquert.inference.adaptive import Surroundings, surroundings_of
 from bicliquert.inference.all_rows import Observations, Sample, TableOptions
 from bicliquert.inference.inputs import Inputs
-from bicliquert.inference.merging import Schedule
+from bicliquert.inference.merging import MergingRule, Schedule
 from bicliquert.inference.runs import merged_findings, schedule_for
 from bicliquert.planning.simulation import batch_sizes, power_table
 
@@ -69,15 +70,20 @@ class MergedTest:
     covers_all: bool  # Whether the null covers the treated and the untreated
 
     @classmethod
-    def of(cls, inputs: Inputs, null: Null) -> MergedTest:
+    def of(cls, inputs: Inputs, null: Null, method: str = FOCAL_OR_PAIRWISE) -> MergedTest:
         if not isinstance(null, Among) and null not in (SPILLOVER, NoInterference()):
             raise ValueError(
                 f"A results table cannot test {null!r}. With merged=True, leave out null to plan for the "
                 "untreated, or use NoInterference() for everyone."
             )
         setting = replace(inputs.procedure.setting, covariates=None)  # They do not guide a table's runs
-        procedure = prepare_for_table(setting, FOCAL_OR_PAIRWISE)
+        procedure = prepare_for_table(setting, method)
         return cls(procedure, schedule_for(procedure), null in (NoInterference(), Among("all")))
+
+    @classmethod
+    def once(cls, procedure: Sequential) -> MergedTest:
+        "A single run of the sequential test, which adjusts for own treatment unasked."
+        return cls(procedure, replace(schedule_for(procedure), rule=MergingRule(1, 1)), False)
 
 # %% ../../nbs/planning/merged.ipynb #3d023d53
 def _rejections(

@@ -15,8 +15,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bicliquert.conditioning.forecast import Forecast, closer_forecast
-from bicliquert.conditioning.methods import METHODS
+from bicliquert.conditioning.forecast import Forecast
+from bicliquert.conditioning.methods import FOCAL_OR_PAIRWISE, METHODS
+from bicliquert.conditioning.sequential import Sequential
 from bicliquert.core.checks import as_numbers, one_of, proportion, whole_number
 from bicliquert.core.display import as_html, as_text, number
 from bicliquert.core.least_squares import LeastSquares
@@ -28,10 +29,11 @@ from bicliquert.exposures.mappings import Exposure
 from bicliquert.inference.all_rows import STATISTICS, TableOptions
 from bicliquert.inference.inputs import Inputs, read_inputs
 from bicliquert.inference.randomization import Options, read_options
+from bicliquert.inference.sequential import name_for_steps
 from bicliquert.inference.statistics import choose_statistic
 from bicliquert.planning.formula import TOO_LITTLE, cautions, detectable_effect, predicted_power
 from bicliquert.planning.merged import MergedForecast, MergedTest, simulated_merged_power
-from bicliquert.planning.simulation import planned_events, simulated_power
+from bicliquert.planning.simulation import planned_forecasts, simulated_power
 from bicliquert.plots.power import plot_power_curves
 
 if TYPE_CHECKING:
@@ -214,15 +216,22 @@ class PowerAnalysis:
         """
         effects = as_numbers(np.ravel(effect), "effect")
         runs = whole_number(runs, "runs", least=1)
-        if self._merged is None:
-            hypothesis = self._inputs.procedure.setting.hypothesis
+        procedure, test = self._inputs.procedure, self._merged
+        hypothesis = procedure.setting.hypothesis
+        if test is not None:
+            name = "adaptive" if statistic is _TESTS_OWN else one_of(statistic, "statistic", STATISTICS)
+        elif isinstance(procedure, Sequential):
+            test, name = (
+                MergedTest.once(procedure),
+                name_for_steps(choose_statistic(statistic, hypothesis), hypothesis),
+            )
+        if test is None:
             options = replace(self._options, statistic=choose_statistic(statistic, hypothesis))
             table = simulated_power(self._inputs, options, effects, self.sigma, runs, rng, n_jobs)
         else:
-            name = "adaptive" if statistic is _TESTS_OWN else one_of(statistic, "statistic", STATISTICS)
             of_table = TableOptions(name, self.alternative, alpha=None)
             table = simulated_merged_power(
-                self._merged, self._inputs, of_table, self.alpha, effects, self.sigma, runs, rng, n_jobs
+                test, self._inputs, of_table, self.alpha, effects, self.sigma, runs, rng, n_jobs
             )
         return table.assign(formula=self.power(effects))
 
@@ -323,8 +332,10 @@ def _dose_step(theta0: float, n_units: float) -> float:
 def _check_merged(merged: bool, method: str, n_assignments: int) -> None:
     if not isinstance(merged, (bool, np.bool_)):
         raise TypeError(f"merged must be True or False, not {merged!r}.")
-    if merged and (method != "auto" or n_assignments != DEFAULT_ASSIGNMENTS):
-        given = f"n_assignments={n_assignments!r}" if method == "auto" else f"method={method!r}"
+    if merged and (method not in ("auto", "sequential") or n_assignments != DEFAULT_ASSIGNMENTS):
+        given = (
+            f"n_assignments={n_assignments!r}" if method in ("auto", "sequential") else f"method={method!r}"
+        )
         raise ValueError(
             f"The merged test chooses its own method and assignments. Leave out {given}, or merged."
         )
@@ -365,7 +376,7 @@ def power_analysis(
     null : Null, default Contrast("spillover", "control")
         The null hypothesis to be tested. It must compare two exposure conditions, unless the exposure is a
         `Dose`.
-    method : {"auto", "focal", "pairwise", "search", "bimax-theta", "bimax-size"}, default "auto"
+    method : {"auto", "focal", "pairwise", "sequential", "search", "bimax-theta", "bimax-size"}, default "auto"
         How the test will condition. "auto" makes the same choice as in `biclique_test`.
     alternative : {"two-sided", "greater", "less"}, default "two-sided"
         The direction of the effects that the test will look for.
@@ -384,8 +395,8 @@ def power_analysis(
     merged : bool, default False
         Plan for the exact p-value of `Experiment.analyze`, which merges many choices of focal units, and not for
         one `biclique_test`. The default null is then ``among="untreated"``, and ``NoInterference()`` is
-        ``among="all"``. That test chooses its own `method` and `n_assignments`. The power is for one row of a
-        table, before any adjustment for the others.
+        ``among="all"``. That test chooses its own `n_assignments`, and its own `method` unless that is
+        "sequential". The power is for one row of a table, before any adjustment for the others.
     rng : int or numpy.random.Generator, optional
         A seed or a generator.
 
@@ -424,10 +435,11 @@ def power_analysis(
     method = one_of(method, "method", METHODS)
     base = {} if outcomes is None else {"outcomes": outcomes}
     _check_merged(merged, method, n_assignments)
+    of_table = method if method == "sequential" else FOCAL_OR_PAIRWISE
     if merged:
         method = "pairwise"  # It needs no preparing, and the table's own choice replaces it below
     inputs = read_inputs(design, exposure, null, method, eligible=eligible, covariates=covariates, **base)
-    merged_test = MergedTest.of(inputs, null) if merged else None
+    merged_test = MergedTest.of(inputs, null, of_table) if merged else None
     if merged_test is not None:
         inputs = replace(inputs, procedure=replace(merged_test.procedure, in_table=False))
         n_assignments = merged_test.schedule.m
@@ -440,11 +452,7 @@ def power_analysis(
     options = read_options(hypothesis, "difference", alternative, 0, n_assignments, alpha)
 
     count = min(MOST_EXPERIMENTS, max(FEWEST_EXPERIMENTS, SIMULATED_UNITS // design.n))
-    forecasts = []
-    n_focal = []
-    for event in planned_events(inputs, options, count, generator):
-        forecasts.append(closer_forecast(event, inputs.covariates, generator))
-        n_focal.append(len(event.graph.units))
+    forecasts, n_focal = zip(*planned_forecasts(inputs, options, count, generator), strict=True)
 
     theta0 = float(np.mean([forecast.theta0 for forecast in forecasts]))
     n_units = float(np.mean(n_focal))

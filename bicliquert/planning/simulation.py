@@ -6,13 +6,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
+from bicliquert.conditioning.forecast import CloserForecast, closer_forecast
 from bicliquert.conditioning.pool import ConditioningEvent
+from bicliquert.conditioning.sequential import Sequential, Step
+from bicliquert.conditioning.step_pools import KEPT_BY_RANK
 from bicliquert.core.bits import Floats, Indices
 from bicliquert.core.memory import require_memory
 from bicliquert.core.parallel import run_seeded
@@ -21,10 +27,13 @@ from bicliquert.inference.inputs import Inputs
 from bicliquert.inference.intervals import curve_of
 from bicliquert.inference.pvalues import Tails
 from bicliquert.inference.randomization import Options
+from bicliquert.inference.sequential import one_column
 from bicliquert.inference.slopes import evaluator_for
+from bicliquert.inference.step_scores import residuals
 
 # %% auto #0
-__all__ = ['BATCH', 'SHARED_BATCH', 'planned_events', 'simulated_power', 'batch_sizes', 'power_table']
+__all__ = ['BATCH', 'SHARED_BATCH', 'planned_events', 'NormalForecast', 'planned_forecasts', 'simulated_power', 'batch_sizes',
+           'power_table']
 
 # %% ../../nbs/planning/simulation.ipynb #9ea82bef
 def planned_events(
@@ -33,6 +42,38 @@ def planned_events(
     "The conditioning events of `count` simulated experiments, without units whose base outcome is missing."
     for event in inputs.procedure.simulate_runs(count, options.n_assignments, rng, options.tail):
         yield event.take(~np.isnan(inputs.y[event.graph.units]))
+
+# %% ../../nbs/planning/simulation.ipynb #824263f7
+@dataclass(frozen=True)
+class NormalForecast(CloserForecast):
+    "The power of a z-score whose mean is the effect times `signal`."
+
+    def power(self, effect: ArrayLike, alpha: float) -> Floats:
+        return np.asarray(ndtr(np.multiply(effect, self.signal) + ndtri(alpha)) * (self.signal > 0))
+
+
+def _forecast_of_steps(steps: Iterable[Step], inputs: Inputs) -> tuple[CloserForecast, int]:
+    nothing = np.zeros(len(inputs.y))
+    columns, signal, n_focal, n_hidden = one_column(inputs.y, nothing, inputs.covariates), 0.0, 0, 1
+    for whole in steps:
+        step = whole.take(columns.sample.included[whole.units])
+        n_focal, n_hidden = len(step.units), max(n_hidden, len(step.pool.change))
+        if n_focal:
+            unexplained = residuals(columns.regressors_at(step), step.contrast()[:, None])
+            signal += step.weight * math.sqrt(KEPT_BY_RANK * np.square(unexplained).sum())
+    return NormalForecast(signal, 0.0, signal, 1 / n_hidden), n_focal
+
+
+def planned_forecasts(
+    inputs: Inputs, options: Options, count: int, rng: np.random.Generator
+) -> Iterator[tuple[CloserForecast, int]]:
+    "For each of `count` simulated experiments, the forecast of power and the number of focal units."
+    if isinstance(inputs.procedure, Sequential):
+        for steps in inputs.procedure.simulate_runs(count, options.n_assignments, rng, options.tail):
+            yield _forecast_of_steps(steps, inputs)
+    else:
+        for event in planned_events(inputs, options, count, rng):
+            yield closer_forecast(event, inputs.covariates, rng), len(event.graph.units)
 
 # %% ../../nbs/planning/simulation.ipynb #abec9254
 def _rejections(

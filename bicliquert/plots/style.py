@@ -29,6 +29,7 @@ METHOD_COLOURS = {
     "search": "#009E73",
     "focal": "#D55E00",
     "pairwise": "#CC79A7",
+    "sequential": "#0072B2",
     "ideal": "#000000",
 }
 EXPOSURE_COLOURS = {"control": "#56B4E9", "spillover": "#E69F00", "treated": "#000000", "between": "#CC79A7"}
