@@ -160,6 +160,7 @@ class EffectsTable(ResultsTable):
 # %% ../../nbs/tables/effects.ipynb #ebba6e66
 _QUOTED = {
     "Take-up": "Effects are of take-up ({}), instrumented by assignment; p-values are of assignment.",
+    "Spillover": "Spillover is {}.",
     "Assignment": "{}.",
     "Eligible": "Sample: {}.",
     "Covariates": "Covariates: {}.",
