@@ -228,7 +228,7 @@ website:
             href: cli/index.ipynb
             contents:
               - cli/commands.ipynb
-              - cli/analyze.ipynb
+              - cli/table.ipynb
               - cli/outputs.ipynb
               - cli/flags.ipynb
               - cli/parsing.ipynb
@@ -238,6 +238,7 @@ website:
               - cli/reports.ipynb
               - cli/wording.ipynb
               - cli/terminal.ipynb
+              - cli/demo.ipynb
               - cli/module.ipynb
           - section: Plots
             href: plots/index.ipynb

@@ -139,7 +139,7 @@ def test_only_the_columns_that_are_named_are_read(made_up, run, monkeypatch):
 
 @pytest.mark.parametrize(
     ("kind", "suffix"),
-    [("latex", "tex"), ("markdown", "md"), ("csv", "CSV"), ("json", "json"), ("csv", "txt")],
+    [("latex", "tex"), ("markdown", "md"), ("html", "html"), ("csv", "CSV"), ("json", "json"), ("csv", "txt")],
 )
 def test_a_format_is_the_same_printed_and_saved(made_up, run, kind, suffix):
     with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), "cp1252")) as stream:
@@ -210,8 +210,8 @@ def test_a_plan_for_the_table(units, report, run):
     assert "chooses its own --method" in run(f"{plan} --merged --method focal")[2]
 
 
-def test_it_comes_first_in_the_help(run):
-    assert "{analyze,test," in run("--help")[1]
+def test_the_tables_come_first_in_the_help(run):
+    assert "{effects,analyze,test," in run("--help")[1]
     assert "--among" in run("analyze --help")[1]
 
 

@@ -6,10 +6,10 @@
 from __future__ import annotations
 
 import gc
+import json
 import os
 import secrets
 import sys
-import textwrap
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
@@ -19,21 +19,16 @@ from enum import IntEnum
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from bicliquert.cli import reports
-from bicliquert.cli.analyze import plot_size, results_table, table_document, table_fields
+from bicliquert.cli.demo import demo
 from bicliquert.cli.outputs import plot_file, save_plot, table_files
 from bicliquert.cli.parsing import parse
 from bicliquert.cli.study import Study, read_study
+from bicliquert.cli.table import results_table, table_document, table_lines
 from bicliquert.cli.terminal import show, show_document
 from bicliquert.cli.wording import in_flags
 from bicliquert.core.display import as_json
-from bicliquert.core.examples import simulated_city
 from bicliquert.core.spelling import spelt_by
-from bicliquert.core.streams import stream
-from bicliquert.designs.one_stage import Complete
-from bicliquert.exposures.mappings import Spatial
 from bicliquert.inference.randomization import biclique_test
 from bicliquert.planning.power import power_analysis
 
@@ -47,16 +42,16 @@ class Report:
 
     fields: dict[str, Any]  # For --json
     as_lines: Callable[[dict[str, Any]], list[str]]  # From the fields to the text
-    draw: Callable[..., Any]  # Draws on the axes that it is given
-    size: tuple[float, float] = (6, 4)  # Of the figure, in inches
+    draw: Callable[[], Any]  # Makes a figure, and returns its axes
     as_document: Callable[[dict[str, Any], str], str] | None = None  # From the fields and a format to a file
 
 
-def _analyze(study: Study, args: Namespace, seed: int) -> Report:
+def _table(study: Study, args: Namespace, seed: int) -> Report:
     table = results_table(study, args, seed)
-    fields = table_fields(table)
-    lines = repr(table).split("\n")
-    return Report(fields, lambda _: lines, table.plot, plot_size(fields), partial(table_document, table))
+    fields = json.loads(table.to_json())
+    return Report(
+        fields, lambda _: table_lines(table, args), table.plot, partial(table_document, table, args)
+    )
 
 # %% ../../nbs/cli/commands.ipynb #0377d132
 def _shared_keywords(study: Study, args: Namespace, seed: int) -> dict[str, Any]:
@@ -90,36 +85,7 @@ def _power(study: Study, args: Namespace, seed: int) -> Report:
     return Report(fields, reports.plan_text, plan.plot)
 
 
-COMMANDS = {"analyze": _analyze, "test": _test, "power": _power}
-
-# %% ../../nbs/cli/commands.ipynb #253ad34c
-def _demo(seed: int) -> list[str]:
-    n = 1000
-    treated = 100
-    radius = 0.02
-    effect = 0.5
-    design = Complete(n, treated)
-    exposure = Spatial(simulated_city(n, seed), radius)
-    z = design.sample(1, seed)[:, 0]
-    exposed = exposure(z) == exposure.levels.index("spillover")
-    y = stream(seed, "demo").normal(size=n) + 1.0 * z + effect * exposed
-    result = biclique_test(y, z, design, exposure, rng=seed)
-    low, high = result.confidence_interval()
-    verdict = (
-        "So the treatment spilled over" if result.pvalue <= 0.05 else "So it finds no evidence of spillover"
-    )
-    paragraphs = [
-        f"A simulated city has {n:,} households, and {treated} of them are treated at random. Of the others, "
-        f"{np.sum(exposed)} live within {radius} of a treated one, on a map about 1 across. The simulation adds "
-        f"{effect} to their outcomes, which are otherwise noise. Can a test that is not told so find it?",
-        f"The test picked {result.n_units} untreated households without looking at any outcome, and compared "
-        f"the real assignment with {result.n_assignments - 1:,} others that leave them untreated too.",
-        f"The p-value is {result.pvalue:.3g}: without spillover, evidence this strong would turn up at most "
-        f"{100 * result.pvalue:.2g}% of the time. {verdict}, at the 5% level. The effect of a treated neighbour is "
-        f"estimated at {result.estimate:.2f}, with a 95% interval from {low:.2f} to {high:.2f}.",
-        "To test an experiment of your own, see: bicliquert analyze --help",
-    ]
-    return "\n\n".join(textwrap.fill(paragraph, 80) for paragraph in paragraphs).split("\n")
+COMMANDS = {"effects": _table, "analyze": _table, "test": _test, "power": _power}
 
 # %% ../../nbs/cli/commands.ipynb #8eeafe12
 _SEEDS = 10**9  # A drawn seed is short enough to type
@@ -135,7 +101,7 @@ def _report(args: Namespace) -> tuple[Report, dict[str, Any]]:
         try:
             report = COMMANDS[args.command](read_study(args), args, seed)
             if figure is not None:
-                save_plot(report.draw, report.size, figure)
+                save_plot(report.draw, figure)
             fields = dict(report.fields)
         finally:
             messages = dict.fromkeys(str(one.message) for one in caught)
@@ -147,8 +113,8 @@ def _report(args: Namespace) -> tuple[Report, dict[str, Any]]:
 def _run(args: Namespace) -> list[str] | str:
     "The lines for standard output, or a whole document."
     if args.command == "demo":
-        return _demo(args.seed)
-    files = table_files(args) if args.command == "analyze" else {}
+        return demo(args.seed)
+    files = table_files(args) if "output" in args else {}
     report, fields = _report(args)
     if report.as_document is not None:
         for path, kind in files.items():
@@ -201,6 +167,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     "Run the command in `argv`, by default the words of this process, and return its exit status."
     if argv is None:
         gc.freeze()  # The process is ours, and all that is imported will stay: the collector need not scan it
+        os.environ["MPLBACKEND"] = "agg"  # Figures go to files, and need no screen
     args = Namespace()
     output: list[str] | str = []
     try:

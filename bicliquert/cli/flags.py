@@ -6,10 +6,11 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from bicliquert import __version__
-from bicliquert.conditioning.methods import METHODS
+from bicliquert.conditioning.methods import METHODS, TABLE_METHODS
 from bicliquert.core.checks import ALTERNATIVES
 from bicliquert.experiments.arms import BLANK_TREATMENTS
 from bicliquert.exposures.own_treatment import AMONG
@@ -50,18 +51,9 @@ _SWITCH: dict[str, Any] = {"action": "store_true"}
 
 # %% ../../nbs/cli/flags.ipynb #f39aa77c
 EXPERIMENT = (
-    *(
-        "treated",
-        "control",
-        "id",
-        "blocks",
-        "assigned_by",
-        "probability",
-        "two_stage",
-        "saturation",
-        "shares",
-    ),
-    *("offered_to", "redraws", "observed_in_redraws", "sites", "blank_treatment", "singletons"),
+    *("treated", "control", "id", "sites", "blank_treatment", "singletons"),
+    *("blocks", "assigned_by", "offered_to", "probability", "two_stage", "saturation", "shares"),
+    *("redraws", "observed_in_redraws"),
 )
 
 
@@ -104,7 +96,7 @@ def _add_design(parser: Parser) -> None:
     add("--observed-in-redraws", **_SWITCH, help="the observed assignment was put among them")
 
 # %% ../../nbs/cli/flags.ipynb #1dfb5fc7
-def _add_neighbours(parser: Parser, several_radii: bool) -> None:
+def _add_neighbours(parser: Parser, several_radii: bool, rings: bool) -> None:
     ways = "--coords, --geometry, --distances, --edges, --cluster and --dose-weights"
     add = parser.add_argument_group(f"who can reach whom (one of {ways})").add_argument
     add("--coords", nargs=2, metavar=("X", "Y"), help="the columns of a map")
@@ -115,6 +107,9 @@ def _add_neighbours(parser: Parser, several_radii: bool) -> None:
     add(
         "--radius", **radii, type=float, metavar="R", help="how far treatment reaches, in the unit of the map"
     )
+    if rings:
+        add("--rings", **_LIST, type=float, metavar="R", help="or a dose for each band: 1 2 is 0-1 and 1-2")
+    parser.set_defaults(rings=None)
     add("--edges", metavar="FILE", help="an edge list: two columns of ids")
     add("--directed", **_SWITCH, help="an edge (a, b) means only that b's treatment reaches a")
     add("--reverse", **_SWITCH, help="with --directed: it means that a's treatment reaches b")
@@ -131,10 +126,9 @@ def _add_exposure(parser: Parser) -> None:
     add("--at-least-share", type=float, metavar="S", help="and this share of the neighbours")
     add("--outer", type=float, metavar="R", help="a control has nobody treated within this larger radius")
     add("--dose", choices=("count", "share"), help="an amount: the effect is per unit of this dose")
-    add("--sizes", metavar="COL", help="with --dose: what each treated neighbour counts for")
-    add(
-        "--count-once", **_REPEATABLE, metavar="COL", help="with --dose: clusters that count as one neighbour"
-    )
+    add("--sizes", metavar="COL", help="for a dose: what each treated neighbour counts for")
+    add("--per", type=float, metavar="N", help="with --sizes: the effect is per N of them, such as 1000")
+    add("--count-once", **_REPEATABLE, metavar="COL", help="for a dose: clusters that count as one neighbour")
     add("--edge-weight", metavar="COL", help="with --dose: the column of the edge list that holds weights")
 
 # %% ../../nbs/cli/flags.ipynb #1b18eb14
@@ -148,6 +142,7 @@ OTHER_COLUMNS = (
     "two_stage",
     "saturation",
     "singletons",
+    "received",
 )
 
 
@@ -229,36 +224,66 @@ def _add_reading(parser: Parser) -> None:
     add("--edge-columns", nargs=2, metavar=("A", "B"), help="the two ends, if the edge list has more columns")
 
 # %% ../../nbs/cli/flags.ipynb #5a55fa45
-def _add_study(parser: Parser, picture: str, several_radii: bool = False) -> None:
+def _add_study(parser: Parser, picture: str, several_radii: bool = False, rings: bool = False) -> None:
     "The flags that `read_study` reads, and those of a report."
     _add_units(parser)
     _add_design(parser)
-    _add_neighbours(parser, several_radii)
+    _add_neighbours(parser, several_radii, rings)
     _add_exposure(parser)
     _add_baseline(parser)
     _add_report(parser, picture)
     _add_reading(parser)
 
 # %% ../../nbs/cli/flags.ipynb #4eadf12e
-TABLE_FORMATS = {"latex": ".tex", "markdown": ".md", "csv": ".csv", "json": ".json"}  # With their suffixes
+TABLE_FORMATS = {"latex": ".tex", "markdown": ".md", "html": ".html", "csv": ".csv", "json": ".json"}
 
 
-def _fill_analyze(parser: Parser) -> None:
+def _add_table(parser: Parser, without_exposure: str) -> Callable[..., Any]:
+    "The flags that the two tables share. Returns the function that adds to their group."
     add = parser.add_argument
     add("--outcome", required=True, **_LIST, metavar="COL", help="one or several; values may be missing")
     add("--treatment", required=True, metavar="COL", help="0/1 or yes/no; for other values, see --treated")
-    add = parser.add_argument_group(
-        "the table", "With --two-stage, it needs no flag for who reaches whom."
-    ).add_argument
-    add("--among", **_LIST, choices=list(AMONG), help="whose outcomes to ask about (default: untreated)")
+    add = parser.add_argument_group("the table", without_exposure).add_argument
+    add("--among", **_LIST, choices=list(AMONG), help="whom spillover is asked about (default: untreated)")
     add("--by", **_LIST, metavar="COL", help="rows for each subgroup, fixed before treatment")
     add("--weights", metavar="COL", help="survey weights, fixed before treatment")
     add("--statistic", choices=STATISTICS, default="adaptive", help="of the exact tests (default: adaptive)")
+    add("--n-jobs", type=int, metavar="N", help="workers, or -1 for all cores; changes no result")
+    return add
+
+
+def _add_layout(parser: Parser) -> Callable[..., Any]:
+    add = parser.add_argument_group("printing and saving the table").add_argument
     add("--format", choices=list(TABLE_FORMATS), help="print this in place of text, or write it to --output")
     suffixes = ", ".join(TABLE_FORMATS.values())
     add("--output", **_REPEATABLE, metavar="FILE", help=f"save the table too: {suffixes}; may be repeated")
-    add("--n-jobs", type=int, metavar="N", help="workers, or -1 for all cores; changes no result")
+    return add
+
+
+def _fill_analyze(parser: Parser) -> None:
+    _add_table(parser, "With --two-stage, it needs no flag for who reaches whom.")
+    _add_layout(parser)
     _add_study(parser, "a forest plot", several_radii=True)
+
+# %% ../../nbs/cli/flags.ipynb #93e86ae3
+def _fill_effects(parser: Parser) -> None:
+    add = _add_table(
+        parser,
+        "With no flag for who reaches whom, it has the direct effect, and a two-stage design's spillover.",
+    )
+    add("--baseline", **_LIST, metavar="OUTCOME=COL", help="a covariate for that outcome alone")
+    add("--received", metavar="COL", help="who took the treatment up: effects are then of receiving it")
+    add("--scale", choices=("difference", "ratio"), help="ratio: to the control mean (default: difference)")
+    add("--method", choices=TABLE_METHODS, help="of the exact tests (default: auto)")
+    add = _add_layout(parser)
+    add(
+        "--labels", **_LIST, metavar="COL=WORDS", help="words to print for a column (default: the file's own)"
+    )
+    add("--exposure-labels", **_LIST, metavar="WORDS", help="words to print for each exposure, nearest first")
+    add("--intervals", **_SWITCH, help="show the large-sample and the exact intervals")
+    add("--adjusted", **_SWITCH, help="show p-values adjusted for the whole table")
+    add("--footnotes", **_SWITCH, help="print, below the text, all that each figure assumes")
+    _add_study(parser, "the effects, against distance for rings", several_radii=True, rings=True)
 
 # %% ../../nbs/cli/flags.ipynb #056e1c81
 def _fill_test(parser: Parser) -> None:
@@ -289,10 +314,11 @@ def _fill_demo(parser: Parser) -> None:
 def parsers() -> tuple[Parser, dict[str, Parser]]:
     "The parser of the whole command line, and that of each command."
     commands = {
-        "analyze": (_fill_analyze, "Make a paper's table of spillover effects, with exact p-values."),
+        "effects": (_fill_effects, "Make a paper's table of direct, spillover and total effects."),
+        "analyze": (_fill_analyze, "Make a table of spillover effects, taking each exposure on its own."),
         "test": (_fill_test, "Run one biclique test for spillover on untreated units."),
         "power": (_fill_power, "Find how large a spillover a planned experiment would detect."),
-        "demo": (_fill_demo, "Run a test on a simulated city."),
+        "demo": (_fill_demo, "Make the table of effects for a simulated city."),
     }
     parser = Parser(prog="bicliquert", description="Exact randomization tests for spillover.")
     parser.add_argument("--version", action="version", version=f"bicliquert {__version__}")

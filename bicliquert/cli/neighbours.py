@@ -17,13 +17,14 @@ from scipy import sparse
 
 from bicliquert.cli.inputs import about_file, read_other, reading_options
 from bicliquert.core.bits import Indices
-from bicliquert.core.checks import as_groups, as_numbers, few
+from bicliquert.core.checks import as_groups, as_numbers, few, real_number
 from bicliquert.core.labels import comparable
 from bicliquert.experiments.columns import as_list, column_in, groups_in, labels_in
 from bicliquert.experiments.matrices import positions_of, square_matrix
 from bicliquert.experiments.units import Units, geometry_of
 from bicliquert.exposures.doses import Dose
 from bicliquert.exposures.mappings import Cluster, Exposure, Network, Spatial, neighbours_of
+from bicliquert.exposures.rings import rings
 from bicliquert.files.tables import read_edges
 
 # %% auto #0
@@ -46,7 +47,8 @@ def _radius_dwarfs_degrees(coords: pd.DataFrame, args: Namespace) -> bool:
     numbers = coords.apply(pd.to_numeric, errors="coerce")
     could_be_degrees = (numbers.abs().max() <= np.array([180, 90])).all()
     return bool(
-        could_be_degrees and min(as_list(args.radius)) >= math.hypot(*(numbers.max() - numbers.min()))
+        could_be_degrees
+        and min(args.rings or as_list(args.radius)) >= math.hypot(*(numbers.max() - numbers.min()))
     )
 
 
@@ -62,8 +64,8 @@ def _coordinates(table: pd.DataFrame, args: Namespace, assumed: list[str]) -> pd
     return pd.DataFrame(table[labels])
 
 # %% ../../nbs/cli/neighbours.ipynb #c4ef54ca
-def _on_a_map(table: pd.DataFrame, args: Namespace, assumed: list[str]) -> list[Spatial]:
-    "An exposure for each radius."
+def _places(table: pd.DataFrame, args: Namespace, assumed: list[str]) -> tuple[Any, str]:
+    "Where the units are, and the metric."
     places: Any
     if args.coords:
         places = _coordinates(table, args, assumed)
@@ -79,10 +81,7 @@ def _on_a_map(table: pd.DataFrame, args: Namespace, assumed: list[str]) -> list[
         places, about_order = square_matrix(read_other(args, "distances"), "distances", args.id, table.index)
         metric = "precomputed"
         assumed += about_order
-    return [
-        Spatial(places, radius, metric, outer=args.outer, **_thresholds(args))
-        for radius in as_list(args.radius)
-    ]
+    return places, metric
 
 # %% ../../nbs/cli/neighbours.ipynb #8b0ca69a
 def _distinct(ids: pd.Index[Any]) -> tuple[Indices, Indices]:
@@ -174,26 +173,42 @@ def _weights(ids: pd.Index[Any], args: Namespace, assumed: list[str]) -> Any:
     return weights if len(distinct) == len(ids) else _between_rows(weights, ids)
 
 # %% ../../nbs/cli/neighbours.ipynb #94d47129
-def _as_dose(neighbours: Any, units: Units, args: Namespace) -> Dose:
-    table = units.table
-    sizes = None
-    if args.sizes is not None:
-        sizes = column_in(table, args.sizes).where(units.assignable, 0)
-    elif args.dose == "share" and not units.assignable.all():
-        sizes = pd.Series(units.assignable * 1.0, table.index, name="being a site")
-    clusters = None
-    groups = groups_in(table, args.count_once, units.assignable, clusters=True)
-    if groups is not None:
-        clusters = pd.Series(-1, table.index)  # The points, which are never treated
-        clusters[units.assignable] = as_groups(groups, "clusters")[0]
-    return Dose(neighbours, args.dose or "count", sizes, clusters=clusters)
+def _sizes(units: Units, args: Namespace) -> pd.Series[Any] | None:
+    if args.sizes is None:
+        is_share_of_sites = args.dose == "share" and not units.assignable.all()
+        return (
+            pd.Series(units.assignable * 1.0, units.table.index, name="being a site")
+            if is_share_of_sites
+            else None
+        )
+    sizes = column_in(units.table, args.sizes).where(units.assignable, 0)
+    if args.per is None:
+        return sizes
+    if real_number(args.per, "per") <= 0:
+        raise ValueError(f"--per must be above 0, not {args.per:g}.")
+    return pd.Series(
+        as_numbers(sizes, "sizes") / args.per, sizes.index, name=f"{sizes.name} / {args.per:,.15g}"
+    )
 
-# %% ../../nbs/cli/neighbours.ipynb #de575376
-def read_exposures(units: Units, args: Namespace, assumed: list[str]) -> list[Exposure]:
-    "The exposure that the flags describe or, on a map, one for each radius."
+
+def _dose_keywords(units: Units, args: Namespace) -> dict[str, Any]:
+    "The keywords that `Dose` and `rings` share."
+    clusters = None
+    groups = groups_in(units.table, args.count_once, units.assignable, clusters=True)
+    if groups is not None:
+        clusters = pd.Series(-1, units.table.index)  # The points, which are never treated
+        clusters[units.assignable] = as_groups(groups, "clusters")[0]
+    return {"measure": args.dose or "count", "sizes": _sizes(units, args), "clusters": clusters}
+
+# %% ../../nbs/cli/neighbours.ipynb #b5474320
+def read_exposures(units: Units, args: Namespace, assumed: list[str]) -> list[Exposure] | dict[str, Dose]:
+    "The exposure that the flags describe or, on a map, one for each radius or ring."
     table = units.table
     if args.dose_weights is not None or args.edge_weight is not None:
-        return [_as_dose(_weights(table.index, args, assumed), units, args)]
+        return [Dose(_weights(table.index, args, assumed), **_dose_keywords(units, args))]
+    counts = args.dose or args.rings or args.at_least or args.at_least_share
+    if counts and args.edges is None and not args.count_once and not table.index.is_unique:
+        assumed.append("Each row of a repeated id counts as a neighbour. For a dose, see --count-once.")
     exposures: list[Exposure]
     if args.cluster:
         groups = groups_in(table, args.cluster, np.ones(len(table), bool), clusters=True)
@@ -202,12 +217,11 @@ def read_exposures(units: Units, args: Namespace, assumed: list[str]) -> list[Ex
     elif args.edges is not None:
         exposures = [_network(table.index, args, assumed)]
     else:
-        exposures = [*_on_a_map(table, args, assumed)]
-    counts_rows = (
-        args.edges is None and not args.count_once and (args.dose or args.at_least or args.at_least_share)
-    )
-    if counts_rows and not table.index.is_unique:
-        assumed.append("Each row of a repeated id counts as a neighbour. For a dose, see --count-once.")
+        places, metric = _places(table, args, assumed)
+        if args.rings:
+            return rings(places, args.rings, metric=metric, **_dose_keywords(units, args))
+        keywords = {"outer": args.outer, **_thresholds(args)}
+        exposures = [Spatial(places, radius, metric, **keywords) for radius in as_list(args.radius)]
     if args.dose is None:
         return exposures
-    return [_as_dose(exposure, units, args) for exposure in exposures]
+    return [Dose(exposure, **_dose_keywords(units, args)) for exposure in exposures]

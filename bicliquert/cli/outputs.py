@@ -77,10 +77,12 @@ def plot_file(args: Namespace) -> Path | None:
     return _writable(args.plot, "--plot", args)
 
 
-def save_plot(draw: Callable[..., Any], size: tuple[float, float], path: Path) -> None:
-    "Let `draw` fill the axes of a figure of `size` inches, and save it."
-    from matplotlib.figure import Figure
+def save_plot(draw: Callable[[], Any], path: Path) -> None:
+    "Save the figure that `draw` makes, which knows its own size, and close it."
+    from matplotlib import pyplot
 
-    figure = Figure(figsize=size, layout="constrained")
-    draw(figure.subplots())
-    figure.savefig(path, dpi=150)
+    figure = draw().get_figure()
+    try:
+        figure.savefig(path, dpi=150, bbox_inches="tight")
+    finally:
+        pyplot.close(figure)

@@ -22,38 +22,62 @@ WAYS_TO_REACH = ("coords", "geometry", "distances", "edges", "cluster", "dose_we
 _MAPS = ("coords", "geometry", "distances")
 
 NEEDS = {  # Each flag needs one of these
-    **dict.fromkeys(_MAPS, ("radius",)),
-    **dict.fromkeys(("radius", "outer"), _MAPS),
+    **dict.fromkeys(_MAPS, ("radius", "rings")),
+    **dict.fromkeys(("radius", "rings", "outer"), _MAPS),
     "lonlat": ("coords",),
     "edges": ("id",),
     **dict.fromkeys(("directed", "hops", "edge_columns", "edge_weight"), ("edges",)),
     "reverse": ("directed",),
     **dict.fromkeys(("dose", "at_least", "at_least_share"), ("cluster", *_MAPS, "edges", "dose_weights")),
-    **dict.fromkeys(("sizes", "count_once"), ("dose", "dose_weights", "edge_weight")),
+    **dict.fromkeys(("sizes", "count_once"), ("dose", "rings", "dose_weights", "edge_weight")),
+    "per": ("sizes",),
+    "exposure_labels": WAYS_TO_REACH,
     **dict.fromkeys(("treated", "control", "blank_treatment", "two_stage", "redraws"), ("treatment",)),
     **{f"{prefix}_{name}": (file,) for file, prefix in PREFIXES.items() for name in READING},
 }
 
 CLASHES = {  # Why no flag of the first group goes with one of the second
     "A dose counts every treated neighbour": (
-        ("dose", "dose_weights", "edge_weight"),
+        ("dose", "rings", "dose_weights", "edge_weight"),
         ("at_least", "at_least_share", "outer"),
     ),
+    "Rings have their own radii": (("rings",), ("radius",)),
     "Weights say all that a neighbour counts for": (("dose_weights", "edge_weight"), ("hops", "count_once")),
 }
 
-# %% ../../nbs/cli/parsing.ipynb #a5e31eb2
-def _either(names: Sequence[str]) -> str:
-    *others, last = map(flag, names)
+# %% ../../nbs/cli/parsing.ipynb #38bdcfba
+def _either(names: Sequence[str], command: Parser) -> str:
+    *others, last = (one for one in map(flag, names) if one in command._option_string_actions)
     return f"{', '.join(others)} or {last}" if others else last
 
 
-def _check_together(args: Namespace) -> None:
+def _check_tables(given: set[str], command: Parser) -> None:
+    for name, partners in NEEDS.items():
+        if name in given and given.isdisjoint(partners):
+            raise ValueError(f"{flag(name)} needs {_either(partners, command)}. Add that, or leave this out.")
+    for reason, groups in CLASHES.items():
+        for first, second in product(*groups):
+            if {first, second} <= given:
+                raise ValueError(f"{reason}, so {flag(first)} does not go with {flag(second)}. Keep one.")
+
+# %% ../../nbs/cli/parsing.ipynb #0bf36264
+def _check_printing(given: set[str], args: Namespace) -> None:
+    "Only one thing goes to standard output."
+    prints_format = "format" in given and "output" not in given
+    if prints_format and "json" in given and args.format != "json":
+        raise ValueError(
+            f"--json and --format {args.format} cannot both be printed. Keep one, or add --output."
+        )
+    if "footnotes" in given and (prints_format or "json" in given):
+        raise ValueError("--footnotes follows the table as text, and JSON always has them. Leave it out.")
+
+
+def _check_together(args: Namespace, command: Parser) -> None:
     given = {name for name, value in vars(args).items() if value is not None and value is not False}
     given |= {name for name, value in vars(args).items() if name.endswith("header") and value is False}
     n_ways = len(given.intersection(WAYS_TO_REACH))
-    design_suggests_one = args.command == "analyze" and "two_stage" in given
-    if n_ways > 1 or (n_ways == 0 and not design_suggests_one):
+    needs_none = args.command == "effects" or (args.command == "analyze" and "two_stage" in given)
+    if n_ways > 1 or (n_ways == 0 and not needs_none):
         raise ValueError(
             "Say who can reach whom in exactly one way: --coords X Y --radius R, --edges FILE --id COL, "
             "--cluster COL, --geometry --radius R, --distances FILE --radius R, or --dose-weights FILE."
@@ -62,17 +86,10 @@ def _check_together(args: Namespace) -> None:
         raise ValueError("--merged chooses its own --method and --n-assignments. Leave those out.")
     if getattr(args, "n_jobs", None) == 0:
         raise ValueError("--n-jobs must be a number of workers, or -1 for all cores, not 0.")
-    if {"json", "format"} <= given and "output" not in given and args.format != "json":
-        raise ValueError(
-            f"--json and --format {args.format} cannot both be printed. Keep one, or add --output."
-        )
-    for name, partners in NEEDS.items():
-        if name in given and given.isdisjoint(partners):
-            raise ValueError(f"{flag(name)} needs {_either(partners)}. Add that, or leave this out.")
-    for reason, groups in CLASHES.items():
-        for first, second in product(*groups):
-            if {first, second} <= given:
-                raise ValueError(f"{reason}, so {flag(first)} does not go with {flag(second)}. Keep one.")
+    if "per" in given and args.dose == "share":
+        raise ValueError("A share has no unit, so --per does not go with --dose share. Keep one.")
+    _check_printing(given, args)
+    _check_tables(given, command)
     Declaration(**{field.name: getattr(args, field.name, None) for field in fields(Declaration)})  # type: ignore[arg-type]
     if args.command == "power" and len(given & {"share", "probability", "treatment"}) != 1:
         raise ValueError(
@@ -97,5 +114,5 @@ def parse(words: Sequence[str]) -> Namespace:
         _check_known(words[1:], commands[words[0]])
     args = parser.parse_args(words)
     if args.command != "demo":
-        _check_together(args)
+        _check_together(args, commands[args.command])
     return args

@@ -16,6 +16,7 @@ from bicliquert.cli.inputs import read_files
 from bicliquert.cli.neighbours import read_exposures
 from bicliquert.cli.parsing import WAYS_TO_REACH
 from bicliquert.core.bits import Mask
+from bicliquert.core.checks import few
 from bicliquert.designs.design import Design
 from bicliquert.experiments.columns import as_list, labels_in
 from bicliquert.experiments.declaration import Declaration
@@ -32,6 +33,7 @@ from bicliquert.experiments.experiment import (
 from bicliquert.experiments.offers import read_offers
 from bicliquert.experiments.repeats import check_repeated_ids
 from bicliquert.experiments.units import Units, read_units
+from bicliquert.exposures.doses import Dose
 from bicliquert.exposures.mappings import Exposure
 
 # %% auto #0
@@ -55,7 +57,8 @@ class Study:
     "An experiment as the command line describes it."
 
     assignment: Assignment
-    exposures: list[Exposure]  # One for each radius; none if a two-stage design is to suggest its own
+    exposures: list[Exposure]  # One for each radius or ring; perhaps none
+    exposure_labels: list[str]  # One for each, or none if the library is to choose
     outcomes: pd.DataFrame  # A plan may have none
     covariates: pd.DataFrame | None
     assumed: list[str]  # All that was taken for granted, in words
@@ -94,6 +97,19 @@ def _as_planned(table: pd.DataFrame, keywords: dict[str, Any], args: Namespace) 
     )
 
 # %% ../../nbs/cli/study.ipynb #fb38540e
+def _exposure_labels(exposures: list[Exposure] | dict[str, Dose], args: Namespace) -> list[str]:
+    labels: list[str] | None = getattr(args, "exposure_labels", None)
+    if labels is None:
+        per = "" if args.per is None else f", per {args.per:,.15g}"
+        return [label + per for label in exposures] if isinstance(exposures, dict) else []
+    if len(labels) != len(exposures) or len(set(labels)) < len(labels):
+        raise ValueError(
+            f"--exposure-labels needs a different label for each exposure ({len(exposures)} in all), not "
+            f"{few(labels)}. Put a label of several words in quotes."
+        )
+    return labels
+
+
 def _covariates(table: pd.DataFrame, args: Namespace, assumed: list[str]) -> pd.DataFrame | None:
     labels = labels_in(table, [*as_list(args.covariates), *as_list(args.categorical)])
     if not labels:
@@ -117,7 +133,8 @@ def read_study(args: Namespace) -> Study:
     table = assignment.units.table
     assumed = list(assignment.assumed)
     has_exposure = any(getattr(args, way) not in (None, False) for way in WAYS_TO_REACH)
-    exposures = read_exposures(assignment.units, args, assumed) if has_exposure else []
+    found = read_exposures(assignment.units, args, assumed) if has_exposure else []
+    exposures: list[Exposure] = list(found.values()) if isinstance(found, dict) else found
     covariates = _covariates(table, args, assumed)
     outcomes = pd.DataFrame(table[labels_in(table, args.outcome)])
-    return Study(assignment, exposures, outcomes, covariates, assumed)
+    return Study(assignment, exposures, _exposure_labels(found, args), outcomes, covariates, assumed)

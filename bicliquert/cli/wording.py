@@ -40,7 +40,7 @@ PHRASES = {
     "a Dose": "--dose",
     "a Dose with clusters= set to the ids": "--dose and --count-once",
     "astype('category')": "--categorical",
-    "Experiment.analyze and across_seeds merge": "bicliquert analyze merges",
+    "Experiment.analyze and across_seeds merge": "bicliquert effects merges",
     "Use simulate()": "In Python, power_analysis(...).simulate() checks it",
     "with set_crs(4326, allow_override=True)": "of the file to EPSG:4326, without converting",
     "with to_crs(4326)": "to longitude and latitude (EPSG:4326)",

@@ -102,7 +102,7 @@ class _OneStage(Design):
 
     @property
     def _noun(self) -> str:
-        return "units" if self._clusters is None else "clusters"
+        return "units" if self._clusters is None or len(self._clusters) == self.n else "clusters"
 
     def _split_cluster(self, z: Mask) -> str:
         "The fault of treating only part of a cluster; empty if `z` treats them whole."

@@ -72,7 +72,8 @@ def check_offers(table: pd.DataFrame, arms: Arms, declaration: Declaration) -> N
     if declaration.assigned_by is None:
         raise ValueError(
             f"Column {column.label!r} treats unit {few(table.index[marked])}, which {spell('offered_to=')} leaves "
-            f"out. If the column holds the arm of a cluster, name the clusters with {spell('assigned_by=')}."
+            f"out. If the column holds the arm of a cluster, name the clusters with {spell('assigned_by=')}. If "
+            "every unit drew its own lot, which counted only for those offered treatment, name the ids there."
         )
     cluster = cluster_numbers(table, declaration.assigned_by, ~arms.outside | arms.not_offered)
     fellow = fellow_members(cluster, ~arms.outside, arms.not_offered)
