@@ -12,7 +12,7 @@ import bicliquert as bq
 from bicliquert import cli
 from bicliquert.core.bits import unpack
 from bicliquert.designs.design import randomization_of, reordered
-from bicliquert.designs.together import drawn_together
+from bicliquert.designs.together import block_of_each, drawn_together
 from bicliquert.estimation.overlap import overlap_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -130,6 +130,13 @@ def test_a_village_with_nobody_to_offer_it_to_is_no_part_of_the_draw(table):
 def test_units_drawn_one_by_one(table):
     found = support(bq.Experiment(table[:12], "receipt", offered_to="poor").design)
     assert found == pytest.approx({frozenset(two): 1 / 15 for two in combinations([0, 1, 6, 7, 8, 9], 2)})
+
+
+def test_those_not_offered_keep_their_blocks(table):
+    design = bq.Experiment(table, "receipt", blocks="region", offered_to="poor").design
+    by_hand = bq.Complete.like(table["receipt"], blocks=table[["region", "poor"]])
+    found, expected = (pd.factorize(block_of_each(randomization_of(one)))[0] for one in (design, by_hand))
+    assert (found == expected).all()
 
 
 def test_villages_of_another_arm_are_conditioned_on_with_all_their_members(table):

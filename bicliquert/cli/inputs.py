@@ -74,7 +74,8 @@ def _used_columns(args: Namespace, header: pd.DataFrame) -> list[Any]:
     names = [name for key in (*OTHER_COLUMNS, *FIXED_COLUMNS) for name in as_list(getattr(args, key, None))]
     conditions = [*as_list(args.eligible), *as_list(args.offered_to)]
     names += [read_condition(header, text).column for text in conditions]
-    names += [*by_column(header, args, "baseline").values(), *by_column(header, args, "labels")]
+    baselines = by_column(header, args, "baseline")
+    names += [*baselines, *baselines.values(), *by_column(header, args, "labels")]
     probability = _probability(args.probability, header)
     chances = probability.values() if isinstance(probability, dict) else [probability]
     names += [name for name in chances if isinstance(name, str) and has_column(header, name)]

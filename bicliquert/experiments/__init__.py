@@ -3,7 +3,8 @@
 `experiment` holds the public class. Declaring one reads columns and builds a design:
 
 - `units`, `columns` and `matrices` read the rows, the named columns and any second table.
-- `arms` says who is treated, who is the control and who is set aside. `eligibility` reads conditions.
+- `offers` says who could be treated at all, and `arms` who is treated, who is the control and who is set aside.
+- `eligibility` reads the conditions that pick units out, for `offered_to` and `eligible`.
 - `declaration` checks the keywords together, and `designs` and `redraws` turn them into a `Design`.
 - `repeats` warns of rows that seem to be one unit of randomization.
 

@@ -39,6 +39,7 @@ class DesignColumns:
     clusters: Any = None  # Randomized whole, or in the first of two stages
     chance: Floats | None = None  # Of treatment, or the assigned share of the cluster
     two_stages: bool = False
+    blocks_of_rest: Indices | int = 0  # For the units that are never treated, numbered from 0
 
 
 def design_of(columns: DesignColumns) -> Design:
@@ -81,7 +82,11 @@ def _with_the_rest(columns: DesignColumns, compared: Mask, index: pd.Index[Any])
         return pd.Series(whole, index)
 
     block, block_names = blocks_of(columns.blocks, len(columns.z))
-    whole = replace(columns, z=extended(columns.z, False), blocks=extended(block, len(block_names)))
+    whole = replace(
+        columns,
+        z=extended(columns.z, False),
+        blocks=extended(block, len(block_names) + columns.blocks_of_rest),
+    )
     if columns.chance is not None:
         whole = replace(whole, chance=extended(columns.chance, 0).to_numpy())
     if columns.clusters is not None:
@@ -160,6 +165,12 @@ def _for_all_rows(columns: DesignColumns, compared: Mask, index: pd.Index[Any], 
     return Declared(design_of(_with_the_rest(columns, compared, index)), words, assumed)
 
 # %% ../../nbs/experiments/designs.ipynb #f84b21d3
+def _blocks_of_rest(
+    table: pd.DataFrame, declaration: Declaration, compared: Mask, not_offered: Mask
+) -> Indices:
+    return np.asarray(pd.factorize(cluster_numbers(table, declaration.blocks, not_offered)[~compared])[0])
+
+
 def _in_their_clusters(
     declared: Declared, table: pd.DataFrame, names: Names, compared: Mask, not_offered: Mask
 ) -> Declared:
@@ -215,6 +226,7 @@ def declared_design(units: Units, arms: Arms, declaration: Declaration, id: str 
         clusters=groups_in(table, cluster_names, compared, clusters=True),
         chance=chance,
         two_stages=two_stages,
+        blocks_of_rest=0 if two_stages else _blocks_of_rest(table, declaration, compared, arms.not_offered),
     )
     declared = _for_all_rows(columns, compared, table.index, observed=True)
     declared = _in_their_clusters(declared, table, cluster_names, compared, arms.not_offered)
@@ -245,6 +257,7 @@ def planned_design(units: Units, declaration: Declaration, share: float | None, 
         z=pd.Series(False, table.index[rows]),
         blocks=groups_in(table, declaration.blocks, rows, clusters=False),
         clusters=groups_in(table, declaration.assigned_by, rows, clusters=True),
+        blocks_of_rest=_blocks_of_rest(table, declaration, rows, units.assignable & ~rows),
     )
     if share is None:
         columns = replace(columns, chance=chance_of_treatment(table, declaration.probability, rows, None))
