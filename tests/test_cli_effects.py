@@ -41,7 +41,7 @@ def test_it_gives_the_librarys_table(units, report):
     units.assign(took=units["z"] * (units["age"] > 30)).to_csv("units.csv", index=False)
     found = report(
         f"{START} --outcome y spent --coords east north --rings 1.5 3.5 --sizes weight --per 10 --by sex "
-        "--baseline Spent=AGE --received took --method pairwise --statistic rank --alpha 0.1 --categorical region"
+        "--baseline Spent=AGE --received took --method pairwise --statistic difference --alpha 0.1 --categorical region"
     )
     data = bq.read_table("units.csv").astype({"region": "category"})
     near, far = bq.rings(units[["east", "north"]], [1.5, 3.5], sizes=units["weight"] / 10).values()
@@ -53,7 +53,7 @@ def test_it_gives_the_librarys_table(units, report):
         baseline={"spent": "age"},
         received="took",
         method="pairwise",
-        statistic="rank",
+        statistic="difference",
         alpha=0.1,
         rng=5,
     )
