@@ -371,10 +371,10 @@ def test_no_traceback(units, run, monkeypatch, error, status):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a POSIX pipe")
-def test_as_a_module_into_a_closed_pipe():
+def test_as_a_module_into_a_closed_pipe(units):
     reader, writer = os.pipe()
     os.close(reader)
-    command = [sys.executable, "-m", "bicliquert", "demo"]
+    command = [sys.executable, "-m", "bicliquert", *MAP.split()]
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
     os.close(writer)
     assert done.returncode == 141 and "Error" not in done.stderr

@@ -139,7 +139,14 @@ def test_only_the_columns_that_are_named_are_read(made_up, run, monkeypatch):
 
 @pytest.mark.parametrize(
     ("kind", "suffix"),
-    [("latex", "tex"), ("markdown", "md"), ("html", "html"), ("csv", "CSV"), ("json", "json"), ("csv", "txt")],
+    [
+        ("latex", "tex"),
+        ("markdown", "md"),
+        ("html", "html"),
+        ("csv", "CSV"),
+        ("json", "json"),
+        ("csv", "txt"),
+    ],
 )
 def test_a_format_is_the_same_printed_and_saved(made_up, run, kind, suffix):
     with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), "cp1252")) as stream:

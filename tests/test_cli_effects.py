@@ -3,6 +3,7 @@
 import inspect
 import json
 import shlex
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -67,7 +68,9 @@ def test_with_no_exposure_it_is_the_direct_effect(units, report):
 
 
 def test_words_reach_the_library_as_typed(calls, run, units):
-    words = "--labels 'Y=Score (1=best)' z=blocks= --exposure-labels 'Next door' Far --scale ratio --among all"
+    words = (
+        "--labels 'Y=Score (1=best)' z=blocks= --exposure-labels 'Next door' Far --scale ratio --among all"
+    )
     assert run(f"{MAP} --rings 1.5 3.5 --dose share {words}")[0] == 0
     ((outcomes, exposures, keywords),) = calls
     assert outcomes == ["y"] and list(exposures) == ["Next door", "Far"]
@@ -125,3 +128,92 @@ def test_footnotes_and_a_plot(calls, run):
 def test_a_refusal_is_one_line(units, run, line, words):
     status, out, err = run(line)
     assert (status, out, err.count("\n")) == (2, "", 1) and words in err, err
+
+
+REAL = {
+    "cai_insurance": (
+        "survey.dta --outcome takeup_survey --treatment intensive --offered-to delay=0 --id id --assigned-by id "
+        "--blocks village --edges edges.csv --directed --eligible delay=1 info_none=1 "
+        "--exposure-labels 'A friend was briefed in the first round'"
+    ),
+    "nickerson_voting": (
+        "units.csv --outcome voted02p --treatment treatment --offered-to reached=1 --blocks city "
+        "--cluster household --labels voted02p=Voted --exposure-labels 'The other voter was canvassed'"
+    ),
+    "ghana_observers": (
+        "units.csv --outcome reg_growth --treatment treatment --blocks constituency "
+        "--coords x_km_derived y_km_derived --rings 5 10 --labels 'reg_growth=Growth in registration' "
+        "--exposure-labels 'Per observer within 5 km' 'Per observer at 5-10 km'"
+    ),
+    "india_insurance": (
+        "india.rda --outcome D Y --treatment Z --two-stage id --saturation A --shares 0=0.4 1=0.8 "
+        "--among untreated treated --labels D=Enrolled 'Y=Hospital spending'"
+    ),
+    "kenya_deworming": (
+        "worms.RData --outcome any_ics99 --treatment wgrp1 --coords east north --lonlat --rings 3 6 "
+        "--sizes pup_pop --per 1000 --among all --labels 'any_ics99=Share infected' "
+        "--exposure-labels 'Per 1,000 pupils within 3 km' 'Per 1,000 pupils at 3-6 km'"
+    ),
+}
+
+
+@pytest.fixture
+def real(data_dir, monkeypatch, run, tmp_path):
+    """Run an experiment's command. Returns the text, and the rows by outcome and term."""
+
+    def real(name):
+        monkeypatch.chdir(data_dir / name)
+        saved = tmp_path / "table.json"
+        status, out, err = run(f"effects {REAL[name]} --seed 1 --output {shlex.quote(str(saved))}")
+        assert status == 0 and "warning" not in err, err
+        assert max(map(len, out.splitlines())) <= 100 and "n/a" not in out and "Control mean" in out
+        print(out)
+        rows = defaultdict(list)
+        for row in json.loads(saved.read_text())["rows"]:
+            rows[row["outcome"], row["term"]].append(row)
+        return out, rows
+
+    return real
+
+
+def assert_near(rows, expected):
+    """Each estimate is within half a standard error of a figure that was worked out apart from the package."""
+    for row, (estimate, std_error) in zip(rows, expected, strict=True):
+        assert row["estimate"] == pytest.approx(estimate, abs=std_error / 2)
+
+
+def test_cai(real):
+    out, rows = real("cai_insurance")
+    (row,) = rows["takeup_survey", "spillover"]
+    assert (row["n_units"], row["n_exposed"]) == (1317, 587)
+    assert "Insurance" in out and "takeup_survey" not in out and "no direct effect" in out
+
+
+def test_nickerson(real, data_dir):
+    _, rows = real("nickerson_voting")
+    reached = bq.read_table(data_dir / "nickerson_voting/units.csv").query("reached == 1")
+    means = reached.groupby("treatment")["voted02p"].mean()
+    assert_near(rows["voted02p", "direct"], [(means[1] - means[0], 0.03)])
+    assert_near(rows["voted02p", "spillover"], [(0.057746, 0.03)])
+
+
+def test_ghana(real):
+    _, rows = real("ghana_observers")
+    inner, outer = rows["reg_growth", "spillover"]
+    assert (inner["n_units"], inner["n_exposed"], outer["n_units"]) == (791, 105, 791)
+
+
+def test_india(real):
+    _, rows = real("india_insurance")
+    assert_near(rows["D", "direct"], [(0.460, 0.012)])
+    assert_near(rows["Y", "direct"], [(221, 383)])
+    assert_near(rows["Y", "spillover"], [(-108.3, 783), (-1728.6, 810)])
+
+
+def test_kenya(real):
+    _, rows = real("kenya_deworming")
+    (direct,) = rows["any_ics99", "direct"]
+    assert_near(
+        [direct, *rows["any_ics99", "spillover"]], [(-0.225, 0.056), (-0.158, 0.085), (-0.156, 0.055)]
+    )
+    assert direct["control_mean"] == pytest.approx(0.494, abs=0.001)

@@ -76,7 +76,8 @@ def test_an_unquoted_condition_stays_as_it_is(tmp_path, capsys):
 
 
 def test_python_gets_plain_keywords_even_after_a_command_has_failed(capsys):
-    assert cli.main("test units.csv --outcome y --treatment z --cluster a --shares a=1".split()) == 2
+    line = "test units.csv --outcome y --treatment z --cluster a --shares a=1"
+    assert cli.main(line.split()) == 2
     assert "--shares needs --saturation" in capsys.readouterr().err
     with pytest.raises(ValueError, match="^shares= needs saturation=") as caught:
         bq.Experiment({"z": [0, 1]}, "z", shares={})
