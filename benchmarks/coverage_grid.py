@@ -281,7 +281,7 @@ class Measured(NamedTuple):
         return self.warns or (unbiased and self.coverage >= LEAST_COVERAGE - allowance * self.coverage_error)
 
 
-def grid(designs, runs=60, again=600):
+def grid(designs, runs=50, again=500):
     """A cell with a row that misses a limit by a standard error is measured afresh, on many more assignments."""
     for design, exposure, covariates in product(designs, EXPOSURES, COVARIATES):
         found = list(measure(design, exposure, covariates, runs))

@@ -15,14 +15,29 @@ import numpy as np
 
 from bicliquert.core.bits import Floats, Indices, Mask
 from bicliquert.core.least_squares import LeastSquares, Regressors
-from bicliquert.estimation.dummies import draws_for_dummies, has_dummies, shift_for_dummies
-from bicliquert.estimation.expected import Comparison, Draws, Expectation, Exposures, Seen, two_halves
+from bicliquert.estimation.dummies import (
+    LEAST_LEFT,
+    NOTHING_LEFT,
+    draws_for_dummies,
+    has_dummies,
+    least_share_left,
+    shift_for_dummies,
+)
+from bicliquert.estimation.expected import (
+    LEFT_OUT,
+    Comparison,
+    Draws,
+    Expectation,
+    Exposures,
+    Seen,
+    two_halves,
+)
 from bicliquert.estimation.overlap import Overlap
 from bicliquert.estimation.sandwich import SmallSample, sandwich, small_sample
 
 # %% auto #0
-__all__ = ['NEGLIGIBLE', 'SIGNAL_OVER_NOISE', 'Estimate', 'Fit', 'identified', 'with_expectations', 'Recentring', 'instrument_of',
-           'Average', 'average_effects']
+__all__ = ['NEGLIGIBLE', 'SIGNAL_OVER_NOISE', 'UNITS_COMPARED', 'Estimate', 'Fit', 'identified', 'with_expectations',
+           'Recentring', 'instrument_of', 'Average', 'average_effects']
 
 # %% ../../nbs/estimation/average.ipynb #8c961d17
 class Estimate(NamedTuple):
@@ -90,7 +105,7 @@ class Recentring:
     exposures: Exposures
     z: Mask  # Any assignment of the design
     sample: Comparison | None  # The units that a regression reads; None for all
-    _shifts: dict[Any, Floats | None] = field(default_factory=dict, init=False)
+    _shifts: dict[Any, list[Floats] | None] = field(default_factory=dict, init=False)
 
     @cached_property
     def expectation(self) -> Expectation:
@@ -100,42 +115,58 @@ class Recentring:
     def draws(self) -> Draws:
         return draws_for_dummies(self.exposures, self.z)
 
-    def shift(self, slope: Comparison | None, included: Indices, regressors: Regressors) -> Floats | None:
-        "For the instrument of a slope, or of own treatment: `shift_for_dummies` among the included units."
-        if not has_dummies(regressors):
-            return np.zeros((len(included), 2))
-        key = slope, hash(b"".join(part.tobytes() for part in (included, *regressors)))
+    @cached_property
+    def slopes(self) -> list[Comparison | None]:
+        "Those that have an instrument. In a model, None stands for own treatment, and rivals have slopes too."
+        if self.sample is not None:
+            return [self.sample]
+        reported = [one for own in (False, True) for one in self.exposures.comparisons((own,))]
+        slopes = [Comparison(column, one.own) for one in reported for column in (one.column, *one.rivals)]
+        return [None, *dict.fromkeys(slopes)]
+
+    def shifts(self, included: Indices, regressors: Regressors) -> list[Floats] | None:
+        "For each slope, among the included units. None if the dummies leave too little."
+        regressors = regressors.take(included)
+        if len(included) < 3 or not has_dummies(regressors):
+            return [np.zeros((len(included), 2))] * len(self.slopes)
+        key = hash(b"".join(part.tobytes() for part in (included, *regressors)))
         if key not in self._shifts:
-            self._shifts[key] = _simulated_shift(self, slope, included, regressors)
+            self._shifts[key] = _simulated_shifts(self, included, LeastSquares(regressors))
         return self._shifts[key]
 
-    def usable(
-        self, slopes: Sequence[Comparison | None], included: Indices, regressors: Regressors
-    ) -> Regressors:
-        "The regressors, less those dummies that would leave too little of an instrument."
+    def usable(self, included: Indices, regressors: Regressors) -> Regressors:
+        "The regressors, less those dummies that would leave too little."
         no_category = regressors._replace(group=np.zeros_like(regressors.group))
-        for choice in (regressors, no_category):
-            if all(self.shift(slope, included, choice.take(included)) is not None for slope in slopes):
-                return choice
-        return no_category._replace(numbers=regressors.numbers[:, :0])
+        usable = (choice for choice in (regressors, no_category) if self.shifts(included, choice) is not None)
+        return next(usable, no_category._replace(numbers=regressors.numbers[:, :0]))
 
 # %% ../../nbs/estimation/average.ipynb #fa38865b
-def _simulated_shift(
-    recentring: Recentring, slope: Comparison | None, included: Indices, regressors: Regressors
-) -> Floats | None:
+UNITS_COMPARED = 10_000  # Evenly spaced; enough to see what the dummies leave
+
+
+def _simulated_shifts(
+    recentring: Recentring, included: Indices, regression: LeastSquares
+) -> list[Floats] | None:
     draws, expectation = recentring.draws, recentring.expectation
-    states = draws.states(included, recentring.sample)
-    if slope is None:
-        recentred = states - expectation.chance[1, included, 1:]
-    else:
-        expected = expectation.given[slope.column, 1, included]
-        recentred = draws.x[slope.column].rows(included) - np.where(
-            states == 1, expected[:, 1:], expected[:, :1]
-        )
-        recentred *= np.isin(states, slope.own or (0,))
-    return shift_for_dummies(
-        recentred, states, two_halves(draws.pool), LeastSquares(regressors), slope is None
-    )
+    states, halves = draws.states(included, recentring.sample), two_halves(draws.pool)
+    some = slice(None, None, 1 + len(included) // UNITS_COMPARED)
+    root = np.sqrt(regression.weights[some] * (states[some] != LEFT_OUT) * halves.sum(axis=0))
+    shifts, before, after = [], [], []
+    for slope in recentring.slopes:
+        if slope is None:
+            recentred = states - expectation.chance[1, included, 1:]
+        else:
+            given = expectation.given[slope.column, 1, included]
+            recentred = draws.x[slope.column].rows(included) - np.where(
+                states == 1, given[:, 1:], given[:, :1]
+            )
+            recentred *= np.isin(states, slope.own or (0,))
+        shift, left = shift_for_dummies(recentred, states, halves, regression, slope is None)
+        shifts.append(shift)
+        before.append((root * recentred[some]).ravel())
+        after.append((root * left[some]).ravel())
+    least = LEAST_LEFT if np.any(shifts) else NOTHING_LEFT
+    return shifts if least_share_left(np.transpose(before), np.transpose(after)) > least else None
 
 
 def instrument_of(
@@ -144,8 +175,9 @@ def instrument_of(
     "For each included unit. It is 0 for another own treatment than the slope's, but for the shift."
     own = seen.z[included].astype(int) * bool(slope.own)
     recentred = seen.x[included, slope.column] - recentring.expectation.given[slope.column, 1, included, own]
-    shift = recentring.shift(slope, included, regressors.take(included))
-    assert shift is not None, "the regressors are usable"
+    shifts = recentring.shifts(included, regressors)
+    assert shifts is not None, "the regressors are usable"
+    shift = shifts[recentring.slopes.index(slope)]
     return np.asarray(recentred * np.isin(own, slope.own or (0,)) - shift[np.arange(len(own)), own])
 
 # %% ../../nbs/estimation/average.ipynb #4c47e4b5
@@ -181,7 +213,7 @@ def average_effects(
     units, unknown = included[is_read], [Average()] * outcomes.shape[1]
     if len(units) < 3:
         return unknown
-    usable = recentring.usable([slope], included, regressors)
+    usable = recentring.usable(included, regressors)
     instrument = instrument_of(recentring, slope, seen, included, usable)[is_read, None]
 
     own = seen.z[units].astype(int) * bool(slope.own)

@@ -21,8 +21,8 @@ from bicliquert.estimation.expected import (
 from bicliquert.estimation.sandwich import MANY_COLUMNS
 
 # %% auto #0
-__all__ = ['HARMLESS_BIAS', 'CLEARLY', 'LEAST_LEFT', 'NOTHING_LEFT', 'ROUNDING', 'SETTLED', 'MOST_ROUNDS', 'CELLS',
-           'FEWEST_DRAWS', 'MOST_DRAWS', 'shift_for_dummies', 'has_dummies', 'draws_for_dummies',
+__all__ = ['HARMLESS_BIAS', 'CLEARLY', 'ROUNDING', 'SETTLED', 'MOST_ROUNDS', 'LEAST_LEFT', 'NOTHING_LEFT', 'CELLS',
+           'FEWEST_DRAWS', 'MOST_DRAWS', 'shift_for_dummies', 'least_share_left', 'has_dummies', 'draws_for_dummies',
            'variance_of_treatment']
 
 # %% ../../nbs/estimation/dummies.ipynb #b44a9d26
@@ -45,6 +45,8 @@ CLEARLY = 3  # Standard deviations of the simulation's noise
 def _is_harmless(leak: Floats, chance: Floats, variance: float, regression: LeastSquares) -> bool:
     "Whether the two copies of a leak allow no bias that matters. `variance` is the mean square of the instrument."
     unit, own = np.nonzero(chance)
+    if variance <= ROUNDING:
+        return True
     weights = regression.weights[unit, 0]
     absorbed = Regressors(own[:, None].astype(float), regression.group[unit], weights * chance[unit, own])
     one, other = LeastSquares(absorbed).residuals(leak[:, unit, own].T).T
@@ -52,10 +54,6 @@ def _is_harmless(leak: Floats, chance: Floats, variance: float, regression: Leas
     return bool(squares.sum() <= max(HARMLESS_BIAS**2 * variance, CLEARLY * np.linalg.norm(squares)))
 
 # %% ../../nbs/estimation/dummies.ipynb #a16abcce
-LEAST_LEFT = (
-    0.1  # Of the instrument's variance. With less, what a leak leaves is too odd a comparison to report
-)
-NOTHING_LEFT = 1e-3  # No more than the error of a simulated expectation
 ROUNDING = 1e-20  # The mean square of an instrument that is 0 but for rounding
 SETTLED = 0.05  # A round that changes the shift by less than this share is the last
 MOST_ROUNDS = 20
@@ -67,26 +65,24 @@ def shift_for_dummies(
     halves: Floats,
     regression: LeastSquares,
     is_own: bool = False,  # Whether it is own treatment itself, which needs no shift
-) -> Floats | None:
-    "Units by own treatments: what to take from the instrument. None if the dummies leave too little of it."
+) -> tuple[Floats, Floats]:
+    "The shift, by units and own treatments; and what it and the dummies leave of the instrument."
     weights = regression.weights * (states != LEFT_OUT)
     chance = sums_by_state(np.ones(states.shape), states, halves)
-    shift, before = np.zeros((len(states), 2)), _mean_square(recentred, weights, halves)
-    if before <= ROUNDING:
-        return shift
+    shift = np.zeros((len(states), 2))
     for round_ in range(MOST_ROUNDS):
         instrument = recentred - np.where(states == 1, shift[:, 1:], shift[:, :1])
         fitted = _fitted(instrument, weights, regression)
-        after = _mean_square(instrument - fitted, weights, halves)
+        left = instrument - fitted
         leak = -sums_by_state(fitted, states, halves) / np.where(chance > 0, chance, 1)
-        if after < NOTHING_LEFT * before:
-            return None
-        if is_own or (round_ == 0 and _is_harmless(leak, chance.mean(axis=0), after, regression)):
-            return shift
-        previous, shift = shift, _within_groups(leak, chance, regression)
-        if np.linalg.norm(shift - previous) < SETTLED * np.linalg.norm(shift):
+        if round_ == 0 and (
+            is_own or _is_harmless(leak, chance.mean(axis=0), _mean_square(left, weights, halves), regression)
+        ):
             break
-    return shift if after > LEAST_LEFT * before else None
+        previous, shift = shift, _within_groups(leak, chance, regression)
+        if np.linalg.norm(shift - previous) <= SETTLED * np.linalg.norm(shift):
+            break
+    return shift, left
 
 # %% ../../nbs/estimation/dummies.ipynb #57efd0df
 def _mean_square(values: Floats, weights: Floats, halves: Floats) -> float:
@@ -102,6 +98,21 @@ def _within_groups(leak: Floats, chance: Floats, regression: LeastSquares) -> Fl
     in_group = [np.bincount(regression.group, one.sum(axis=1)) for one in (totals, chances)]
     means = (in_group[0] / np.maximum(in_group[1], ROUNDING))[regression.group, None]
     return np.asarray((totals - means * chances) / np.maximum(chances, ROUNDING))
+
+# %% ../../nbs/estimation/dummies.ipynb #1e33bb27
+LEAST_LEFT = 0.1  # Of the variance. With less, what a shift leaves is too odd a comparison to report
+NOTHING_LEFT = 1e-3  # With no shift: no more than the error of a simulated expectation
+
+
+def least_share_left(before: Floats, after: Floats) -> float:
+    "Of the variance of any combination of the columns of `before`, the least share that is there in `after`."
+    lengths = np.linalg.norm(before, axis=0)
+    is_there = lengths**2 > ROUNDING * len(before)
+    before, after = before[:, is_there] / lengths[is_there], after[:, is_there] / lengths[is_there]
+    sizes, vectors = np.linalg.eigh(before.T @ before)
+    is_real = sizes > NOTHING_LEFT
+    whitened = after @ (vectors[:, is_real] / np.sqrt(sizes[is_real]))
+    return float(np.linalg.eigvalsh(whitened.T @ whitened).min(initial=1))
 
 # %% ../../nbs/estimation/dummies.ipynb #b40e8451
 CELLS = 1_000_000  # Units times draws. The shift's noise adds under 3% to a variance even with the fewest

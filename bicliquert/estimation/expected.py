@@ -79,7 +79,7 @@ class Draws(NamedTuple):
         if comparison is None:
             return states
         if len(comparison.own) == 1:
-            states[states != comparison.own[0]] = LEFT_OUT
+            states = 2 * states + LEFT_OUT if comparison.own[0] else LEFT_OUT * states
         elif not comparison.own:
             states[:] = 0
         for rival in comparison.rivals:
@@ -118,13 +118,17 @@ def sums_by_state(values: Floats, states: States, halves: Floats) -> Floats:
     sums = np.zeros((2, len(values), 2))
     for unit in range(len(values)):
         row, state = values[unit], states[unit]
-        for own in range(2):
-            first = second = 0.0
-            for k in range(len(row)):
-                value = row[k] if state[k] == own else 0.0
-                first += value * halves[0, k]
-                second += value * halves[1, k]
-            sums[0, unit, own], sums[1, unit, own] = first, second
+        first_untreated = first_treated = second_untreated = second_treated = 0.0
+        for k in range(len(row)):  # Products, as a branch on random states is several times slower
+            first, second = row[k] * halves[0, k], row[k] * halves[1, k]
+            treated = (state[k] + 1) >> 1
+            untreated = 1 - (state[k] & 1)
+            first_untreated += first * untreated
+            first_treated += first * treated
+            second_untreated += second * untreated
+            second_treated += second * treated
+        sums[0, unit, 0], sums[0, unit, 1] = first_untreated, first_treated
+        sums[1, unit, 0], sums[1, unit, 1] = second_untreated, second_treated
     return sums
 
 # %% ../../nbs/estimation/expected.ipynb #802e2313

@@ -29,7 +29,7 @@ from bicliquert.estimation.overlap import Overlap
 from bicliquert.estimation.sandwich import SmallSample, sandwich
 
 # %% auto #0
-__all__ = ['Key', 'Model', 'every_slope', 'controls_of', 'Term', 'terms_of', 'as_ratio']
+__all__ = ['Key', 'Model', 'controls_of', 'Term', 'terms_of', 'as_ratio']
 
 # %% ../../nbs/estimation/model.ipynb #3de8589e
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Model:
     @cached_property
     def slopes(self) -> list[Comparison]:
         "Those that have a column. The first column is own treatment."
-        return [one for one in every_slope(self.recentring) if self.varies[one.column, int(one.own[0])]]
+        return [one for one in self.recentring.slopes if one and self.varies[one.column, int(one.own[0])]]
 
     @cached_property
     def centres(self) -> Floats:
@@ -76,17 +76,6 @@ class Model:
         return identified(_columns(self, self.seen), self.instruments, self.controls)
 
 # %% ../../nbs/estimation/model.ipynb #8a3d7d2a
-def every_slope(recentring: Recentring) -> list[Comparison]:
-    "For each own treatment, the columns that a table reports and their rivals."
-    slopes = {
-        Comparison(column, (own,)): None
-        for own in (False, True)
-        for comparison in recentring.exposures.comparisons((own,))
-        for column in (comparison.column, *comparison.rivals)
-    }
-    return list(slopes)
-
-
 def controls_of(recentring: Recentring, units: Indices, regressors: Regressors) -> LeastSquares:
     "The covariates, the chance of treatment and the expected exposures."
     expectation = recentring.expectation
@@ -130,7 +119,7 @@ def _total(model: Model, take_up: Floats | float) -> Floats | None:
     has_slope = {slope for slope, kept in zip(model.slopes, model.kept[1:], strict=True) if kept}
     for end in extremes:
         moved = np.abs(_centred(model, end)) > NEGLIGIBLE * np.abs(extremes.everyone.x).max(axis=0)
-        for slope in set(every_slope(model.recentring)) - has_slope:
+        for slope in set(filter(None, model.recentring.slopes)) - has_slope:
             if moved[end.z[model.units] == slope.own[0], slope.column].any():
                 return None
     before, after = (_columns(model, end, None, take_up) for end in extremes)

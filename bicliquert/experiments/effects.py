@@ -92,7 +92,7 @@ def _without_harmful_dummies(plan: _Plan, variables: Variables) -> Variables:
     ordered = variables.take(plan.order)
     included = np.flatnonzero((ordered.group >= 0) & (ordered.weights > 0))
     regressors = ordered.observations(Surroundings()).regressors
-    usable = plan.fitting.usable(included, regressors)
+    usable = plan.fitting.recentring.usable(included, regressors)
     if usable is regressors:
         return variables
     covariates = variables.covariates if usable.numbers.size else []

@@ -6,19 +6,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from bicliquert.core.bits import Floats, Indices, Mask
-from bicliquert.core.least_squares import LeastSquares, Regressors
+from bicliquert.core.bits import Floats, Mask
+from bicliquert.core.least_squares import LeastSquares
 from bicliquert.core.spelling import spell
 from bicliquert.estimation.average import Recentring
 from bicliquert.estimation.dummies import has_dummies, variance_of_treatment
 from bicliquert.estimation.expected import Comparison, Seen
-from bicliquert.estimation.model import Key, Model, Term, every_slope, terms_of
+from bicliquert.estimation.model import Key, Model, Term, terms_of
 from bicliquert.estimation.shares import Shares
 from bicliquert.experiments.contrasts import TableContrast
 from bicliquert.experiments.variables import Variables
@@ -59,21 +57,12 @@ def wanted_terms(fitting: Fitting, contrasts: dict[str, list[TableContrast]], el
     return [*wanted, Wanted("total", "Total effect" if can_be_treated else "Total spillover")]
 
 # %% ../../nbs/experiments/terms.ipynb #48609ad3
-@dataclass(frozen=True, eq=False)
-class Fitting:
+class Fitting(NamedTuple):
     "What the regressions of a table share."
 
     recentring: Recentring
     seen: Seen
     received: Seen | None
-
-    @cached_property
-    def slopes(self) -> list[Comparison | None]:
-        "None stands for own treatment."
-        return [None, *every_slope(self.recentring)]
-
-    def usable(self, included: Indices, regressors: Regressors) -> Regressors:
-        return self.recentring.usable(self.slopes, included, regressors) if len(included) > 2 else regressors
 
 
 class Fitted(NamedTuple):
@@ -90,7 +79,9 @@ def fit_all(fitting: Fitting, wanted: Sequence[Wanted], variables: Variables) ->
     observations, fitted = variables.observations(Surroundings()), {}
     for included, outcomes, places in observations.samples:
         units = np.flatnonzero(included)
-        model = Model(fitting.recentring, fitting.seen, units, fitting.usable(units, observations.regressors))
+        model = Model(
+            fitting.recentring, fitting.seen, units, fitting.recentring.usable(units, observations.regressors)
+        )
         y = observations.outcomes[units][:, outcomes]
         terms = terms_of(model, y, [one.key for one in wanted], fitting.received)
         for column, place in enumerate(places):

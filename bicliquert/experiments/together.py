@@ -68,7 +68,7 @@ def _refuse_copies(exposures: Mappings, contrasts: Sequence[TableContrast]) -> N
             parts = np.abs(weights) * np.linalg.norm(columns[:, :k], axis=0) > SAME * np.linalg.norm(column)
             others = " and ".join(repr(contrasts[j].label) for j in np.flatnonzero(parts).tolist())
             raise ValueError(
-                f"The exposure {contrasts[k].label!r} is the same as {others}{' combined' * (parts.sum() > 1)}, "
+                f"The exposure {contrasts[k].label!r} is the same as {others}{' combined' if parts.sum() > 1 else ''}, "
                 "but for its scale, so their effects cannot be told apart. Leave one out."
             )
 
