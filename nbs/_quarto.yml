@@ -204,6 +204,10 @@ website:
               - planning/formula.ipynb
               - planning/simulation.ipynb
               - planning/merged.ipynb
+              - planning/direct.ipynb
+              - planning/table.ipynb
+              - planning/single.ipynb
+              - planning/baseline.ipynb
               - planning/sweeps.ipynb
           - section: Files
             href: files/index.ipynb

@@ -217,6 +217,8 @@ def assert_holds(now, then):
 
 def assert_still_callable(now, then):
     """Every call that fitted the released parameters fits the present ones, and means the same."""
+    needed = [one[:2] for one in then if one[2] == "required"]  # These may since have gained a default
+    now = [[*one[:2], "required"] if one[:2] in needed else one for one in now]
     positional = [one for one in then if one[1].startswith("POSITIONAL")]
     assert now[: len(positional)] == positional
     assert all(one in now for one in then)

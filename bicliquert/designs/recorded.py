@@ -12,19 +12,20 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import bdtr, bdtrc, chdtrc
 
-from bicliquert.core.bits import Bits, Floats, Indices, Mask, n_words, pack, unpack
+from bicliquert.core.bits import Bits, Floats, Indices, Mask, column, n_words, pack, unpack
 from bicliquert.core.checks import as_column, as_flags, as_groups, as_numbers, few, refuse_units
 from bicliquert.core.spelling import spell
 from bicliquert.designs.design import Design, in_one_order
 from bicliquert.designs.mechanisms import BernoulliTrials, Mechanism, Support, merged
 from bicliquert.designs.one_stage import blocks_of, per_cluster
-from bicliquert.designs.two_stage import TwoStageRandomization, draw_saturations
+from bicliquert.designs.two_stage import Saturation, TwoStageRandomization, draw_saturations
 
 # %% auto #0
 __all__ = ['ROUNDINGS', 'IMPLAUSIBLE', 'SaturationArms', 'BernoulliWithinClusters', 'why_counts_are_off', 'RecordedSaturation',
-           'arms_of', 'counts_are_fixed', 'why_not_exact', 'assumptions_of']
+           'arms_of', 'counts_are_fixed', 'why_not_exact', 'assumptions_of', 'as_recorded']
 
 # %% ../../nbs/designs/recorded.ipynb #40365e4f
 # The ways in which trials turn a share of a cluster into a count. The 1e-9 undoes floating-point error
@@ -240,3 +241,16 @@ def assumptions_of(design: RecordedSaturation) -> list[str]:
         "treated independently at their cluster's share, and any loss to be unrelated to the assignment. "
         "If the counts were really fixed, p-values are close to exact and not exactly so.",
     ]
+
+# %% ../../nbs/designs/recorded.ipynb #6b396564
+def as_recorded(
+    design: Saturation | RecordedSaturation, rng: np.random.Generator
+) -> tuple[RecordedSaturation, Mask]:
+    "The design with each cluster's share recorded, and an assignment that fits the record."
+    if isinstance(design, RecordedSaturation):
+        return design, design._z
+    stages = design._mechanism
+    z = column(stages.within(stages.saturation).draw(1, rng), 0)
+    labelled = z if design._labels is None else pd.Series(z, design._labels.ids)
+    share, block = design._shares[stages.saturation[stages.cluster]], stages.block[stages.cluster]
+    return RecordedSaturation(labelled, stages.cluster, share, block), z

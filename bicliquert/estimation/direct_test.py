@@ -25,7 +25,7 @@ from bicliquert.inference.runs import MergedFindings
 
 # %% auto #0
 __all__ = ['CELLS_AT_ONCE', 'FEWEST_AT_ONCE', 'USUAL_POOL', 'SMALLEST_POOL', 'LARGEST_POOL', 'CHEAP_CELLS', 'MOST_CELLS', 'TIE',
-           'direct_findings']
+           'unexplained_treatment', 'direct_findings']
 
 # %% ../../nbs/estimation/direct_test.ipynb #69460149
 def _dot(one: Floats, other: Floats, controls: LeastSquares) -> Floats:
@@ -90,6 +90,15 @@ def _recentred(recentring: Recentring, draws: Draws, units: Indices) -> Iterator
 
 def _n_parts(n: int, m: int) -> int:
     return max(1, m // max(CELLS_AT_ONCE // n, FEWEST_AT_ONCE))
+
+
+def unexplained_treatment(
+    recentring: Recentring, draws: Draws, units: Indices, controls: LeastSquares
+) -> Iterator[tuple[Floats, Floats]]:
+    "For a few assignments at a time, what the other columns leave of own treatment: its direction and its length."
+    for raw in _recentred(recentring, draws, units):
+        direction = _orthonormal(raw, controls)[-1]
+        yield direction, _dot(direction, raw[-1], controls)
 
 # %% ../../nbs/estimation/direct_test.ipynb #a49c2b33
 USUAL_POOL = 2000  # A two-sided p-value can reach 0.001, and near 0.05 moves with the seed by 14% of itself

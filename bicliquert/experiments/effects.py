@@ -43,7 +43,7 @@ from bicliquert.inference.runs import MergedFindings
 from bicliquert.tables.rows import Row
 
 # %% auto #0
-__all__ = ['WEAK', 'CLEAR_OF_ZERO', 'Request', 'Effects', 'effects']
+__all__ = ['WEAK', 'CLEAR_OF_ZERO', 'Request', 'plan_table', 'Effects', 'effects']
 
 # %% ../../nbs/experiments/effects.ipynb #a55888c9
 class Request(NamedTuple):
@@ -67,7 +67,8 @@ class _Plan:
     testable: bool
 
 
-def _plan(study: Study, request: Request) -> _Plan:
+def plan_table(study: Study, request: Request) -> _Plan:
+    "The terms, their tests and the model's columns. No outcome is read."
     with noted() as of_inputs:
         contrasts = {
             among: list_contrasts(study, request.exposure, among, request.method, together=True)
@@ -275,7 +276,7 @@ class Effects(NamedTuple):
 
 def effects(study: Study, request: Request, variables: Sequence[Variables], testing: Testing) -> Effects:
     "`variables` has an entry for each set of outcomes that share their covariates."
-    plan, alpha = _plan(study, request), testing.options.alpha
+    plan, alpha = plan_table(study, request), testing.options.alpha
     assert alpha is not None
     fits = [fit_all(plan.fitting, plan.wanted, one.take(plan.order)) for one in variables]
     every_fit = [fitted for one in fits for fitted in one]

@@ -34,7 +34,7 @@ from bicliquert.designs.design import (
     why_unlikely,
 )
 from bicliquert.designs.mechanisms import constant
-from bicliquert.exposures.hypotheses import Null
+from bicliquert.exposures.hypotheses import SPILLOVER, Null
 from bicliquert.exposures.mappings import Exposure, OwnTreatment, size_of, unit_labels
 from bicliquert.exposures.own_treatment import hypothesis_about
 from bicliquert.inference.covariates import compact_covariates, named_covariates
@@ -45,7 +45,7 @@ from bicliquert.inference.diagnostics import (
 )
 
 # %% auto #0
-__all__ = ['Inputs', 'rows_in_null', 'read_inputs', 'read_setting']
+__all__ = ['Inputs', 'rows_in_null', 'read_inputs', 'read_setting', 'read_planned']
 
 # %% ../../nbs/inference/inputs.ipynb #d0aa8363
 @dataclass(frozen=True, eq=False)
@@ -114,6 +114,18 @@ def read_setting(
     _warn(_doubts(design, exposure, observed, is_eligible))
     setting = Setting(design, hypothesis_about(null, exposure), np.flatnonzero(is_eligible))
     return setting, observed, np.asarray(columns["positions"])
+
+
+def read_planned(
+    design: Design, exposure: Exposure, **given: Any
+) -> tuple[Design, pd.Series[bool], dict[str, Any]]:
+    "For a plan, in the exposure's order: the design, who is eligible, and those of the columns that are not None."
+    _check_kinds(design, exposure, SPILLOVER)
+    design, ids, columns = _matched(
+        design, exposure, {name: one for name, one in given.items() if one is not None}
+    )
+    columns["outcomes"] = as_numbers(columns.get("outcomes", np.zeros(design.n)), "outcomes", missing_ok=True)
+    return design, pd.Series(_eligible(columns, columns["outcomes"], "outcomes"), ids), columns
 
 # %% ../../nbs/inference/inputs.ipynb #c8f925eb
 def _doubts(design: Design, exposure: Exposure, z: Mask, eligible: Mask) -> list[str]:

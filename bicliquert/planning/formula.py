@@ -6,28 +6,45 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, stdtrit
 
-from bicliquert.conditioning.forecast import CloserForecast, Forecast
+from bicliquert.conditioning.forecast import ROUNDING, CloserForecast, Forecast
 from bicliquert.core.bits import Floats
 from bicliquert.core.display import number
 from bicliquert.core.spelling import spell
-from bicliquert.inference.randomization import Options
+from bicliquert.inference.pvalues import tail_level
 
 # %% auto #0
-__all__ = ['TAIL_SIGNS', 'SMALLEST_EFFECT', 'LARGEST_EFFECT', 'GRID_POINTS', 'GRIDS', 'TOO_LITTLE', 'IMPLAUSIBLE_EFFECT',
-           'ENOUGH_WAYS', 'predicted_power', 'detectable_effect', 'cautions']
+__all__ = ['TAIL_SIGNS', 'SMALLEST_EFFECT', 'LARGEST_EFFECT', 'GRID_POINTS', 'GRIDS', 'FEWEST_DEGREES', 'TOO_LITTLE',
+           'IMPLAUSIBLE_EFFECT', 'ENOUGH_WAYS', 'SIMULATED_UNITS', 'FEWEST_EXPERIMENTS', 'MOST_EXPERIMENTS', 'Level',
+           'predicted_power', 'detectable_effect', 'StudentForecast', 'PlannedRow', 'Plan', 'experiments_for']
 
 # %% ../../nbs/planning/formula.ipynb #d3fa040d
 TAIL_SIGNS = {"greater": [1], "less": [-1], "two-sided": [1, -1]}
 
 
-def predicted_power(forecasts: Sequence[Forecast], options: Options, effects: Floats) -> Floats:
+class Level(NamedTuple):
+    "When a test rejects."
+
+    alternative: str
+    alpha: float
+
+    @property
+    def tail(self) -> float:
+        return tail_level(self.alpha, self.alternative)
+
+
+def predicted_power(forecasts: Sequence[Forecast], level: Level, effects: Floats) -> Floats:
     "The power at each effect: summed over the tails that are tested, and averaged over the forecasts."
-    by_tail = np.multiply.outer(TAIL_SIGNS[options.alternative], effects)
-    each = [forecast.power(by_tail, options.tail).sum(axis=0) for forecast in forecasts]
+    by_tail = np.multiply.outer(TAIL_SIGNS[level.alternative], effects)
+    each = [forecast.power(by_tail, level.tail).sum(axis=0) for forecast in forecasts]
     return np.asarray(np.minimum(1.0, np.mean(each, axis=0)))
 
 # %% ../../nbs/planning/formula.ipynb #e354e45c
@@ -37,15 +54,13 @@ GRID_POINTS = 40
 GRIDS = 4  # Each is 39 times finer than the last, which ends at a relative error of 1e-5
 
 
-def detectable_effect(
-    forecasts: Sequence[Forecast], options: Options, power: float, step: float = 1.0
-) -> float:
+def detectable_effect(forecasts: Sequence[Forecast], level: Level, power: float, step: float = 1.0) -> float:
     "The smallest effect with that power, in the direction of the alternative. Exposures differ by about `step`."
-    sign = -1 if options.alternative == "less" else 1
+    sign = -1 if level.alternative == "less" else 1
     low, high = SMALLEST_EFFECT / step, LARGEST_EFFECT / step
     for _ in range(GRIDS):
         sizes = np.geomspace(low, high, GRID_POINTS)
-        enough = predicted_power(forecasts, options, sign * sizes) >= power
+        enough = predicted_power(forecasts, level, sign * sizes) >= power
         if not enough.any():
             return sign * math.inf
         if enough[0]:
@@ -54,15 +69,34 @@ def detectable_effect(
         low, high = sizes[first - 1], sizes[first]
     return float(sign * high)
 
+# %% ../../nbs/planning/formula.ipynb #df54b34c
+FEWEST_DEGREES = 2  # The approximation fails below this
+
+
+@dataclass(frozen=True)
+class StudentForecast(CloserForecast):
+    "The power of a t test. It has a degree of freedom for each way that the exposures vary, less one."
+
+    signal_variance: float = 0.0  # Between assignments, over the squared mean signal
+
+    def power(self, effect: ArrayLike, alpha: float) -> Floats:
+        attainable = math.floor(alpha * self.m + ROUNDING) / self.m
+        if self.signal == 0 or attainable == 0:
+            return np.zeros(np.shape(effect))
+        degrees = max(1 / max(self.overlap_variance, ROUNDING) - 1, FEWEST_DEGREES)
+        theta, critical_value = np.asarray(effect, float) * self.signal, stdtrit(degrees, 1 - attainable)
+        variance = 1 + critical_value**2 / (2 * degrees) + self.signal_variance * theta**2
+        return np.asarray(ndtr((theta - critical_value * (1 - 1 / (4 * degrees))) / np.sqrt(variance)))
+
 # %% ../../nbs/planning/formula.ipynb #824178c6
 TOO_LITTLE = "This design leaves almost nothing to test"
 IMPLAUSIBLE_EFFECT = 1.5  # In units of σ; few treatments do this much, let alone their spillovers
 
 
-def _weak_design(forecasts: Sequence[Forecast], options: Options, dose_step: float | None) -> str | None:
+def _weak_design(forecasts: Sequence[Forecast], level: Level, dose_step: float | None) -> str | None:
     "A note, if no plausible effect would be found half the time."
     step = dose_step or 1.0
-    smallest = abs(detectable_effect(forecasts, options, 0.5, step))
+    smallest = abs(detectable_effect(forecasts, level, 0.5, step))
     if smallest * step <= IMPLAUSIBLE_EFFECT:
         return None
     per = "" if dose_step is None else " per unit of dose"
@@ -90,13 +124,55 @@ def _rough_formula(forecasts: Sequence[CloserForecast]) -> str | None:
         f"exposures), so the formula may be off by more than 0.05. {spell('Use simulate()')}."
     )
 
+# %% ../../nbs/planning/formula.ipynb #a2c2030e
+class PlannedRow(NamedTuple):
+    "What a plan knows of one test."
 
-def cautions(
-    forecasts: Sequence[CloserForecast],
-    options: Options,
-    dose_step: float | None = None,  # For a dose: the typical difference between a high one and a low one
-    of_merged: Sequence[Forecast] | None = None,  # If the test merges runs: the forecasts for that
-) -> tuple[str, ...]:
-    "What the user should know about the design, and then about the formula."
-    notes = (_weak_design(of_merged or forecasts, options, dose_step), _rough_formula(forecasts))
-    return tuple(note for note in notes if note is not None)
+    method: str
+    theta0: float
+    n_units: float
+    dose_step: float | None  # For a dose: the typical difference between a high one and a low one
+    forecasts: Sequence[Forecast]
+    notes: tuple[str, ...]  # About the design, and then about the formula
+    simulate: Callable[..., pd.DataFrame]  # From the effects, the runs, a statistic or None, rng and n_jobs
+    runs_merged: int = 1
+    term: str = "spillover"
+    contrast: str = ""
+    among: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        method: str,
+        found: Sequence[
+            tuple[CloserForecast, Any]
+        ],  # For each experiment: one run's forecast and focal count
+        is_dose: bool,
+        level: Level,
+        simulate: Callable[..., pd.DataFrame],
+        merged: Sequence[Forecast] = (),  # If the test merges runs: the forecasts for that
+    ) -> PlannedRow:
+        of_one, n_focal = zip(*found, strict=True)
+        forecasts, n_units = merged or of_one, float(np.mean(n_focal))
+        theta0, of_noise = (float(np.mean([one.theta0 for one in each])) for each in (forecasts, of_one))
+        dose_step = (2 * of_noise / math.sqrt(n_units) if of_noise else 1.0) if is_dose else None
+        notes = filter(None, [_weak_design(forecasts, level, dose_step), _rough_formula(of_one)])
+        return cls(method, theta0, n_units, dose_step, forecasts, tuple(notes), simulate)
+
+# %% ../../nbs/planning/formula.ipynb #251c26b4
+class Plan(NamedTuple):
+    "The rows of a plan, and what it took the outcomes to be."
+
+    rows: list[PlannedRow]
+    sigma: float | None  # Of the base outcomes, if any were given
+    assumed: str = ""  # In words, for a table
+
+# %% ../../nbs/planning/formula.ipynb #c5771fc0
+SIMULATED_UNITS = 200_000  # Over all the simulated experiments together, within the next two limits
+FEWEST_EXPERIMENTS = 2
+MOST_EXPERIMENTS = 48
+
+
+def experiments_for(n: int) -> int:
+    "How many experiments of `n` units a plan simulates."
+    return min(MOST_EXPERIMENTS, max(FEWEST_EXPERIMENTS, SIMULATED_UNITS // n))

@@ -8,40 +8,41 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bicliquert.conditioning.forecast import Forecast
-from bicliquert.conditioning.methods import FOCAL_OR_PAIRWISE, METHODS
-from bicliquert.conditioning.sequential import Sequential
-from bicliquert.core.checks import as_numbers, one_of, proportion, whole_number
+from bicliquert.conditioning.methods import METHODS, TABLE_METHODS
+from bicliquert.core.checks import ALTERNATIVES, as_numbers, few, one_of, proportion, whole_number
 from bicliquert.core.display import as_html, as_text, number
-from bicliquert.core.least_squares import LeastSquares
 from bicliquert.core.spelling import spell
 from bicliquert.core.streams import Seed, stream
+from bicliquert.core.threads import one_blas_thread
 from bicliquert.designs.design import Design
+from bicliquert.experiments.columns import as_list
 from bicliquert.exposures.hypotheses import SPILLOVER, Null
-from bicliquert.exposures.mappings import Exposure
-from bicliquert.inference.all_rows import STATISTICS, TableOptions
-from bicliquert.inference.inputs import Inputs, read_inputs
-from bicliquert.inference.randomization import Options, read_options
-from bicliquert.inference.sequential import name_for_steps
-from bicliquert.inference.statistics import choose_statistic
-from bicliquert.planning.formula import TOO_LITTLE, cautions, detectable_effect, predicted_power
-from bicliquert.planning.merged import MergedForecast, MergedTest, simulated_merged_power
-from bicliquert.planning.simulation import planned_forecasts, simulated_power
+from bicliquert.exposures.own_treatment import AMONG
+from bicliquert.planning.formula import (
+    TOO_LITTLE,
+    Level,
+    Plan,
+    PlannedRow,
+    detectable_effect,
+    predicted_power,
+)
+from bicliquert.planning.single import planned_test
+from bicliquert.planning.table import planned_table
 from bicliquert.plots.power import plot_power_curves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['PLOTTED_POWER', 'FALLBACK_EFFECT', 'CURVE_POINTS', 'ROUNDING', 'DEFAULT_ASSIGNMENTS', 'SIMULATED_UNITS',
-           'FEWEST_EXPERIMENTS', 'MOST_EXPERIMENTS', 'PowerAnalysis', 'draw_power', 'power_analysis']
+__all__ = ['PLOTTED_POWER', 'FALLBACK_EFFECT', 'CURVE_POINTS', 'DEFAULT_ASSIGNMENTS', 'PowerAnalysis', 'draw_power',
+           'power_analysis']
 
 # %% ../../nbs/planning/power.ipynb #70cc1a43
 class _Unchosen(str):
@@ -57,6 +58,9 @@ class PowerAnalysis:
 
     Effects are constant across units, and in units of σ: the standard deviation of the outcome, or of its
     residual if there are covariates. For a `Dose` they are per unit of dose.
+
+    The plan of a table has several rows, which `to_frame` lists and ``term=`` picks. The attributes `method`,
+    `theta0` and `n_units` are those of its first spillover row, or of the direct row if there is no other.
 
     Attributes
     ----------
@@ -89,23 +93,20 @@ class PowerAnalysis:
     n_units: float
     sigma: float | None
     notes: tuple[str, ...]
-    _inputs: Inputs = field(kw_only=True)
-    _options: Options = field(kw_only=True)
-    _forecasts: Sequence[Forecast] = field(kw_only=True)
-    _dose_step: float | None = field(default=None, kw_only=True)
-    _merged: MergedTest | None = field(default=None, kw_only=True)
+    _plan: Plan = field(kw_only=True)
+    _level: Level = field(kw_only=True)
 
     @property
     def alternative(self) -> str:
         """The alternative hypothesis that was planned for: "two-sided", "greater" or "less"."""
-        return self._options.alternative
+        return self._level.alternative
 
     @property
     def alpha(self) -> float:
         "The level that was planned for. A two-sided test spends half of it on each tail."
-        return self._options.alpha
+        return self._level.alpha
 
-    def power(self, effect: ArrayLike) -> Any:
+    def power(self, effect: ArrayLike, *, term: str | int | None = None) -> Any:
         """The chance that the test rejects, by the power formula.
 
         Parameters
@@ -113,6 +114,9 @@ class PowerAnalysis:
         effect : float or array_like
             The true effect, in units of σ: the first exposure condition's outcome minus the second's, or what
             one unit of dose adds.
+        term : str or int, optional
+            In the plan of a table, the row: "direct", an exposure's label, or a name or position in the index
+            of `to_frame`. By default, the first spillover row.
 
         Returns
         -------
@@ -122,8 +126,8 @@ class PowerAnalysis:
         Notes
         -----
         The formula is for the difference in means, or the slope on a dose, with independent outcomes of equal
-        variance. It is a normal approximation, and `notes` says when that is rough.
-        `simulate` needs no such approximation.
+        variance; but in the plan of a table it is for any `outcomes` that were given. It is a normal
+        approximation, and `notes` says when that is rough. `simulate` needs no such approximation.
 
         Examples
         --------
@@ -134,16 +138,19 @@ class PowerAnalysis:
         array([0.05, 0.36, 0.9 ])
         """
         effects = as_numbers(np.ravel(effect), "effect")
-        power = predicted_power(self._forecasts, self._options, effects)
+        power = predicted_power(_row(self._plan, term).forecasts, self._level, effects)
         return power.reshape(np.shape(effect)) if np.ndim(effect) else float(power[0])
 
-    def minimum_detectable_effect(self, power: float = 0.8) -> float:
+    def minimum_detectable_effect(self, power: float = 0.8, *, term: str | int | None = None) -> float:
         """The smallest effect that has a given power, by the power formula.
 
         Parameters
         ----------
         power : float, default 0.8
             The wanted chance of rejecting, between 0 and 1.
+        term : str or int, optional
+            In the plan of a table, the row: "direct", an exposure's label, or a name or position in the index
+            of `to_frame`. By default, the first spillover row.
 
         Returns
         -------
@@ -159,15 +166,15 @@ class PowerAnalysis:
         >>> round(analysis.minimum_detectable_effect(0.9), 2)
         0.5
         """
-        return detectable_effect(
-            self._forecasts, self._options, proportion(power, "power"), self._dose_step or 1.0
-        )
+        row = _row(self._plan, term)
+        return detectable_effect(row.forecasts, self._level, proportion(power, "power"), row.dose_step or 1.0)
 
     def simulate(
         self,
         effect: ArrayLike,
         runs: int = 1000,
         *,
+        term: str | int | None = None,
         statistic: str | Callable[..., float] = _TESTS_OWN,
         rng: Seed = None,
         n_jobs: int | None = None,
@@ -180,9 +187,13 @@ class PowerAnalysis:
             The true effects, in units of σ. All of them share the same simulated experiments.
         runs : int, default 1000
             How many experiments.
+        term : str or int, optional
+            In the plan of a table, the row: "direct", an exposure's label, or a name or position in the index
+            of `to_frame`. By default, the first spillover row.
         statistic : str or callable, default "difference"
-            The test statistic: any that `biclique_test` takes, such as "studentized" or "rank". For a merged
-            test, any that `Experiment.analyze` takes, and by default its own, "adaptive".
+            The test statistic: any that `biclique_test` takes, such as "studentized" or "rank". For a table's
+            spillover row, any that `Experiment.effects` takes, and by default the one that was planned for. The
+            direct row has a statistic of its own.
         rng : int or numpy.random.Generator, optional
             A seed or a generator. One seed gives one result, whatever `n_jobs` is.
         n_jobs : int, optional
@@ -192,13 +203,12 @@ class PowerAnalysis:
         -------
         pandas.DataFrame
             A row for each `effect`, with the share of runs that rejected (`power`), its Monte Carlo
-            `standard_error`, and the power by the `formula`, which is always for the difference in means
-            or the slope.
+            `standard_error`, and the power by the `formula`, which `statistic` does not change.
 
         Notes
         -----
         The effect is added to the `outcomes` given to `power_analysis`. If there were none, it is added to
-        standard normal noise, drawn afresh for each run.
+        standard normal noise, drawn afresh for each run. The table's other rows have no effect.
 
         A merged test is slow to simulate, since each assignment is conditioned on many times. Each run at
         each effect costs a good part of a results table, so the default of 1,000 takes many minutes: ask for
@@ -216,27 +226,44 @@ class PowerAnalysis:
         """
         effects = as_numbers(np.ravel(effect), "effect")
         runs = whole_number(runs, "runs", least=1)
-        procedure, test = self._inputs.procedure, self._merged
-        hypothesis = procedure.setting.hypothesis
-        if test is not None:
-            name = "adaptive" if statistic is _TESTS_OWN else one_of(statistic, "statistic", STATISTICS)
-        elif isinstance(procedure, Sequential):
-            test, name = (
-                MergedTest.once(procedure),
-                name_for_steps(choose_statistic(statistic, hypothesis), hypothesis),
-            )
-        if test is None:
-            options = replace(self._options, statistic=choose_statistic(statistic, hypothesis))
-            table = simulated_power(self._inputs, options, effects, self.sigma, runs, rng, n_jobs)
-        else:
-            of_table = TableOptions(name, self.alternative, alpha=None)
-            table = simulated_merged_power(
-                test, self._inputs, of_table, self.alpha, effects, self.sigma, runs, rng, n_jobs
-            )
-        return table.assign(formula=self.power(effects))
+        chosen = None if statistic is _TESTS_OWN else statistic
+        table = _row(self._plan, term).simulate(effects, runs, chosen, rng, n_jobs)
+        return table.assign(formula=self.power(effects, term=term))
+
+    def to_frame(self, power: float = 0.8) -> pd.DataFrame:
+        """A row for each test that was planned.
+
+        Parameters
+        ----------
+        power : float, default 0.8
+            The power at which an effect counts as detectable.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its index holds the names that ``term=`` takes. The columns are `term`, `contrast`, `among` and `method`,
+            as in the table of `Experiment.effects`; `minimum_detectable_effect`, in units of σ; whether that is
+            `per_dose`; `theta0`; `n_units`, the mean number of focal units; and `notes`.
+
+        Examples
+        --------
+        >>> import bicliquert as bq
+        >>> homes = bq.Cluster([k // 2 for k in range(400)])
+        >>> plan = bq.power_analysis(bq.Complete(400, 200), homes, table=True, rng=0)
+        >>> plan.to_frame()["minimum_detectable_effect"].round(1).to_dict()
+        {'direct': 0.3, 'spillover': 0.5}
+        """
+        rows = [
+            {name: getattr(row, name) for name in ("term", "contrast", "among", "method")}
+            | {"minimum_detectable_effect": self.minimum_detectable_effect(power, term=k)}
+            | {"per_dose": row.dose_step is not None, "theta0": row.theta0, "n_units": row.n_units}
+            | {"notes": " ".join(row.notes)}
+            for k, row in enumerate(self._plan.rows)
+        ]
+        return pd.DataFrame(rows, index=_names(self._plan))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the formula's power against the effect.
+        """Draw the formula's power against the effect: for a table, a curve for each row.
 
         Parameters
         ----------
@@ -254,103 +281,140 @@ class PowerAnalysis:
         >>> street = bq.Spatial(range(400), radius=1)
         >>> ax = bq.power_analysis(bq.Bernoulli(400, 0.2), street, n_assignments=200, rng=0).plot()
         """
-        return draw_power({self.method: self}, ax)
+        names = _names(self._plan) if _is_table(self._plan) else [self.method]
+        return draw_power({name: (self, k) for k, name in enumerate(names)}, ax)
 
     def __repr__(self) -> str:
-        return as_text("Power analysis", _rows(self))
+        return as_text("Power analysis", _lines(self))
 
     def _repr_html_(self) -> str:
-        return as_html("Power analysis", _rows(self))
+        return as_html("Power analysis", _lines(self))
 
 # %% ../../nbs/planning/power.ipynb #b50c4e86
-def _rows(analysis: PowerAnalysis) -> list[tuple[str, str]]:
-    "The printed summary: a label and a text for each line."
-    smallest = analysis.minimum_detectable_effect()
-    found = "none" if math.isinf(smallest) else f"{number(smallest)}σ"
-    if analysis._dose_step is not None and math.isfinite(smallest):
-        found += " per unit of dose"
-    method = analysis.method
-    if analysis._merged is not None and analysis._merged.schedule.rule.count > 1:
-        method += f", {analysis._merged.schedule.rule.count} runs merged"
-    if analysis.sigma is not None and math.isfinite(smallest):
-        found += f", which is {number(smallest * analysis.sigma)} in the unit of the outcome"
-    return [
-        ("Null hypothesis", analysis._inputs.procedure.setting.hypothesis.words),
-        ("Test", f"{method}, {analysis.alternative}, at level {analysis.alpha:g}"),
-        ("On average", f"{analysis.n_units:,.0f} focal units, Θ̂₀ = {analysis.theta0:.2f}"),
-        ("Found 80% of the time", found),
-        *(("Note", note) for note in analysis.notes),
-    ]
+def _is_table(plan: Plan) -> bool:
+    return plan.rows[0].term == "direct"
 
-# %% ../../nbs/planning/power.ipynb #bc775300
+
+def _names(plan: Plan) -> list[str]:
+    spillovers = [row for row in plan.rows if row.term != "direct"]
+    by_label = len({row.contrast for row in spillovers}) > 1
+    by_among = len({row.among for row in spillovers}) > 1
+    names = [
+        (row.contrast if by_label else row.term) + f", among {row.among}" * by_among for row in spillovers
+    ]
+    return ["direct"] * _is_table(plan) + names
+
+
+def _row(plan: Plan, term: str | int | None) -> PlannedRow:
+    "The row that `term` names."
+    rows, names = plan.rows, _names(plan)
+    if term is None:
+        return next((row for row in rows if row.term != "direct"), rows[0])
+    if isinstance(term, (int, np.integer)) and -len(rows) <= term < len(rows):
+        return rows[term]
+    if isinstance(term, str):
+        found = [row for row, name in zip(rows, names, strict=True) if term in (name, row.term, row.contrast)]
+        if len(found) == 1:
+            return found[0]
+    advice = "" if _is_table(plan) else " For the rows of a table, plan with table=True."
+    raise ValueError(
+        f"term must name one row of the plan ({few(names, len(names))}), not {term!r:.60}.{advice}"
+    )
+
+# %% ../../nbs/planning/power.ipynb #27cf9a8f
+def _found(analysis: PowerAnalysis, k: int) -> str:
+    "What row `k` finds 80% of the time."
+    smallest = analysis.minimum_detectable_effect(term=k)
+    if math.isinf(smallest):
+        return "none"
+    found = f"{number(smallest)}σ" + " per unit of dose" * (analysis._plan.rows[k].dose_step is not None)
+    if analysis.sigma is not None:
+        found += f", which is {number(smallest * analysis.sigma)} in the unit of the outcome"
+    return found
+
+
+def _method(row: PlannedRow) -> str:
+    name = "Fisher" if row.term == "direct" else row.method
+    return name + f", {row.runs_merged} runs merged" * (row.runs_merged > 1)
+
+
+def _lines(analysis: PowerAnalysis) -> list[tuple[str, str]]:
+    "The printed summary: a label and a text for each line."
+    plan, level = analysis._plan, f"{analysis.alternative}, at level {analysis.alpha:g}"
+    if _is_table(plan):
+        lines = [("Found 80% of the time", f"by the exact p-values, {level}, before adjustment")]
+        for k, row in enumerate(plan.rows):
+            which = "" if row.term == "direct" else f"{row.contrast}, among {row.among}; "
+            label = row.contrast if row.term == "direct" else "Spillover"
+            lines.append((label, f"{_found(analysis, k)} ({which}{_method(row)})"))
+        lines.append(("Outcomes", plan.assumed))
+    else:
+        lines = [
+            ("Null hypothesis", plan.rows[0].contrast),
+            ("Test", f"{_method(plan.rows[0])}, {level}"),
+            ("On average", f"{analysis.n_units:,.0f} focal units, Θ̂₀ = {analysis.theta0:.2f}"),
+            ("Found 80% of the time", _found(analysis, 0)),
+        ]
+    return [*lines, *(("Note", note) for note in analysis.notes)]
+
+# %% ../../nbs/planning/power.ipynb #d2f520ff
 PLOTTED_POWER = 0.95  # Beyond this a power curve is flat
 FALLBACK_EFFECT = 2  # In units of σ: how far to draw curves that never get there
 CURVE_POINTS = 60  # Enough to look smooth
 
 
-def draw_power(analyses: dict[str, PowerAnalysis], ax: Axes | None) -> Axes:
-    "The power curves of some analyses of one test, out to where the median one flattens."
-    first = next(iter(analyses.values()))
-    ends = np.array([analysis.minimum_detectable_effect(PLOTTED_POWER) for analysis in analyses.values()])
+def draw_power(rows: dict[str, tuple[PowerAnalysis, int | None]], ax: Axes | None) -> Axes:
+    "The power curves of some analyses, each with its `term`, out to where the median one flattens."
+    first, _ = next(iter(rows.values()))
+    ends = np.array([one.minimum_detectable_effect(PLOTTED_POWER, term=k) for one, k in rows.values()])
     if np.isfinite(ends).any():
         end = float(np.median(ends[np.isfinite(ends)]))
     else:
         end = -FALLBACK_EFFECT if first.alternative == "less" else FALLBACK_EFFECT
     effects = np.linspace(0, end, CURVE_POINTS)
-    curves = {name: analysis.power(effects) for name, analysis in analyses.items()}
-    xlabel = "effect (σ)" if first._dose_step is None else "effect (σ per unit of dose)"
-    return plot_power_curves(effects, curves, xlabel=xlabel, alpha=first.alpha, ax=ax)
-
-# %% ../../nbs/planning/power.ipynb #d2f520ff
-ROUNDING = 1e-11  # A residual this small, next to the largest outcome, is floating-point error
-
-
-def _sigma(inputs: Inputs) -> float:
-    "The standard deviation of the eligible units' base outcomes, after any covariates."
-    eligible = inputs.procedure.setting.units
-    units = eligible[~np.isnan(inputs.y[eligible])]
-    y = inputs.y[units]
-    regression = LeastSquares.on(inputs.covariates, units)
-    residuals = regression.residuals(y, ROUNDING * np.abs(y).max())
-    if not residuals.any():
-        raise ValueError(
-            f"The values of {spell('outcomes')} do not vary, once any covariates are taken out, so σ is 0. "
-            "Leave them out."
-        )
-    degrees_of_freedom = len(units) - regression.rank
-    return math.sqrt(residuals @ residuals / degrees_of_freedom)
+    curves = {name: one.power(effects, term=k) for name, (one, k) in rows.items()}
+    doses = [_row(one._plan, k).dose_step is not None for one, k in rows.values()]
+    per = " per unit of dose" if all(doses) else "; for a dose, per unit" if any(doses) else ""
+    return plot_power_curves(effects, curves, xlabel=f"effect (σ{per})", alpha=first.alpha, ax=ax)
 
 # %% ../../nbs/planning/power.ipynb #7f1e26bb
 DEFAULT_ASSIGNMENTS = 2000
 
 
-def _dose_step(theta0: float, n_units: float) -> float:
-    "Twice the standard deviation of a focal unit's dose; 1 if it has none."
-    return 2 * theta0 / math.sqrt(n_units) if theta0 else 1.0
-
-
-def _check_merged(merged: bool, method: str, n_assignments: int) -> None:
-    if not isinstance(merged, (bool, np.bool_)):
-        raise TypeError(f"merged must be True or False, not {merged!r}.")
-    if merged and (method not in ("auto", "sequential") or n_assignments != DEFAULT_ASSIGNMENTS):
-        given = (
-            f"n_assignments={n_assignments!r}" if method in ("auto", "sequential") else f"method={method!r}"
-        )
+def _check_switches(merged: bool, table: bool, method: str, n_assignments: int) -> None:
+    for name, value in ("merged", merged), ("table", table):
+        if not isinstance(value, (bool, np.bool_)):
+            raise TypeError(f"{name} must be True or False, not {value!r}.")
+    if merged and table:
         raise ValueError(
-            f"The merged test chooses its own method and assignments. Leave out {given}, or merged."
+            f"{spell('table=True')} plans for effects, and {spell('merged=True')} for analyze. Keep one."
+        )
+    one_of(method, "method", TABLE_METHODS if table else METHODS)
+    if merged and method not in ("auto", "sequential"):
+        raise ValueError(f"The merged test chooses its own method. Leave out {spell('method', method)}.")
+    if (merged or table) and n_assignments != DEFAULT_ASSIGNMENTS:
+        raise ValueError(f"A table chooses its own assignments. Leave out {spell('n_assignments=')}.")
+
+
+def _check_question(table: bool, exposure: Any, null: Null, among: list[str]) -> None:
+    if table and not (isinstance(null, Null) and null == SPILLOVER):
+        raise ValueError("A table has its own nulls. Leave out null, and say with among= whom it is about.")
+    if not table and (
+        exposure is None or isinstance(exposure, (dict, list, tuple)) or among != ["untreated"]
+    ):
+        raise ValueError(
+            f"One test has one exposure, and no {spell('among=')}. To plan the rows of a table, the direct effect "
+            f"or a saturation trial, add {spell('table=True')}."
         )
 
-# %% ../../nbs/planning/power.ipynb #324ac7f8
-SIMULATED_UNITS = 200_000  # Over all the simulated experiments together, within the next two limits
-FEWEST_EXPERIMENTS = 2
-MOST_EXPERIMENTS = 48
-
-
+# %% ../../nbs/planning/power.ipynb #f837f5ed
 def power_analysis(
     design: Design,
-    exposure: Exposure,
+    exposure: Any = None,
     null: Null = SPILLOVER,
     *,
+    table: bool = False,
+    among: str | Sequence[str] = "untreated",
     method: str = "auto",
     alternative: str = "two-sided",
     alpha: float = 0.05,
@@ -361,7 +425,7 @@ def power_analysis(
     merged: bool = False,
     rng: Seed = None,
 ) -> PowerAnalysis:
-    """The power that `biclique_test`, or `Experiment.analyze`, would have under a design, against a constant effect.
+    """The effects that a design could detect: in the table of `Experiment.effects`, or by one `biclique_test`.
 
     No outcomes are needed. Assignments are simulated from the design, the method finds its focal units for
     each, and the power formula is averaged over them.
@@ -370,14 +434,21 @@ def power_analysis(
     ----------
     design : Design
         How treatment will be assigned, such as `Bernoulli`, `Complete` or `Saturation`.
-    exposure : Exposure
+    exposure : Exposure, optional
         The exposure mapping, such as `Spatial`, `Network` or `Cluster`. Or a `Dose`; effects are then per unit
-        of dose.
+        of dose. A table takes what `Experiment.effects` does: several, as from `rings`, or none. With none, a
+        `Saturation` or `TwoStage` design has its own contrasts, and any other the direct effect alone.
     null : Null, default Contrast("spillover", "control")
-        The null hypothesis to be tested. It must compare two exposure conditions, unless the exposure is a
+        The null hypothesis of one test. It must compare two exposure conditions, unless the exposure is a
         `Dose`.
+    table : bool, default False
+        Plan for the exact p-values of `Experiment.effects`: its direct row and each spillover row, before any
+        adjustment for the others.
+    among : {"untreated", "treated", "all"}, or a list of them
+        Whom a table's spillover rows are about.
     method : {"auto", "focal", "pairwise", "sequential", "search", "bimax-theta", "bimax-size"}, default "auto"
-        How the test will condition. "auto" makes the same choice as in `biclique_test`.
+        How the test will condition. "auto" makes the same choice as in `biclique_test`, or as in
+        `Experiment.effects`, which takes only the first four.
     alternative : {"two-sided", "greater", "less"}, default "two-sided"
         The direction of the effects that the test will look for.
     alpha : float, default 0.05
@@ -388,10 +459,11 @@ def power_analysis(
         Units by covariates, measured before treatment, that the test will adjust for. σ is then the standard
         deviation of the outcome's residual.
     n_assignments : int, default 2000
-        The most assignments that the test will compare.
+        The most assignments that one test will compare. A table chooses its own.
     outcomes : array_like, optional
         A base outcome for each unit, from a pilot or a baseline survey. They give σ in the outcome's own unit,
-        and `PowerAnalysis.simulate` adds its effects to them. Units with a missing value are left out.
+        and `PowerAnalysis.simulate` adds its effects to them. Units with a missing value are left out. A table's
+        formula allows for their skew and their clustering, at the cost of a few more seconds.
     merged : bool, default False
         Plan for the exact p-value of `Experiment.analyze`, which merges many choices of focal units, and not for
         one `biclique_test`. The default null is then ``among="untreated"``, and ``NoInterference()`` is
@@ -417,10 +489,10 @@ def power_analysis(
 
     Notes
     -----
-    The formula assumes that the effect is the same for all units, that the statistic is the difference in
-    means, and that outcomes are otherwise independent with equal variance. Where neighbours' outcomes are
-    alike, power may be lower: give `outcomes` and use `PowerAnalysis.simulate`. The test's validity needs none
-    of these assumptions.
+    The formula assumes that the effect is the same for all units. Without `outcomes`, it takes them to be
+    independent and normal, with equal variance. That is too hopeful for a trial of clusters whose members are
+    alike, so give `outcomes` there, even simulated ones. Only with ``table=True`` does the formula allow for
+    them; otherwise use `PowerAnalysis.simulate`. The test's validity needs none of these assumptions.
 
     Examples
     --------
@@ -431,47 +503,32 @@ def power_analysis(
     0.7
     >>> round(analysis.minimum_detectable_effect(), 2)
     0.34
+    >>> trial = bq.Saturation([k // 10 for k in range(600)], shares=[0, 0.5], counts=[30, 30])
+    >>> plan = bq.power_analysis(trial, table=True, rng=0)
+    >>> [round(plan.minimum_detectable_effect(term=term), 1) for term in ("direct", "spillover")]
+    [0.3, 0.3]
     """
-    method = one_of(method, "method", METHODS)
-    base = {} if outcomes is None else {"outcomes": outcomes}
-    _check_merged(merged, method, n_assignments)
-    of_table = method if method == "sequential" else FOCAL_OR_PAIRWISE
-    if merged:
-        method = "pairwise"  # It needs no preparing, and the table's own choice replaces it below
-    inputs = read_inputs(design, exposure, null, method, eligible=eligible, covariates=covariates, **base)
-    merged_test = MergedTest.of(inputs, null, of_table) if merged else None
-    if merged_test is not None:
-        inputs = replace(inputs, procedure=replace(merged_test.procedure, in_table=False))
-        n_assignments = merged_test.schedule.m
-    generator = stream(rng, "planning")
-    hypothesis = inputs.procedure.setting.hypothesis
-    if len(hypothesis.conditions) > 2:
-        raise ValueError(
-            f"This null compares {len(hypothesis.conditions)} levels. Plan for a Contrast of two of them."
-        )
-    options = read_options(hypothesis, "difference", alternative, 0, n_assignments, alpha)
+    whom = list(dict.fromkeys(one_of(one, "among", list(AMONG)) for one in as_list(among) or [among]))
+    _check_switches(merged, table, method, n_assignments)
+    _check_question(table, exposure, null, whom)
+    level = Level(one_of(alternative, "alternative", ALTERNATIVES), proportion(alpha, "alpha"))
+    given, generator = (
+        {"outcomes": outcomes, "covariates": covariates, "eligible": eligible},
+        stream(rng, "planning"),
+    )
+    if table:
+        with one_blas_thread():
+            plan = planned_table(design, exposure, whom, method, given, level, generator)
+    else:
+        plan = planned_test(design, exposure, null, method, n_assignments, merged, given, level, generator)
 
-    count = min(MOST_EXPERIMENTS, max(FEWEST_EXPERIMENTS, SIMULATED_UNITS // design.n))
-    forecasts, n_focal = zip(*planned_forecasts(inputs, options, count, generator), strict=True)
-
-    theta0 = float(np.mean([forecast.theta0 for forecast in forecasts]))
-    n_units = float(np.mean(n_focal))
-    dose_step = _dose_step(theta0, n_units) if hypothesis.is_dose else None
-    of_merged = None
-    if merged_test is not None:
-        of_merged = [MergedForecast.of(forecast, merged_test.schedule) for forecast in forecasts]
-    notes = cautions(forecasts, options, dose_step, of_merged)
-    if notes and notes[0].startswith(TOO_LITTLE):
-        warnings.warn(notes[0], stacklevel=2)
+    notes = []
+    for name, row in zip(_names(plan), plan.rows, strict=True):
+        notes += [f"{note} (Row: {name}.)" if table else note for note in row.notes]
+    for note in notes:
+        if note.startswith(TOO_LITTLE):
+            warnings.warn(note, stacklevel=2)
+    first = _row(plan, None)
     return PowerAnalysis(
-        method=inputs.procedure.name,
-        theta0=theta0,
-        n_units=n_units,
-        sigma=None if outcomes is None else _sigma(inputs),
-        notes=notes,
-        _inputs=inputs,
-        _options=options,
-        _forecasts=of_merged or forecasts,
-        _dose_step=dose_step,
-        _merged=merged_test,
+        first.method, first.theta0, first.n_units, plan.sigma, tuple(notes), _plan=plan, _level=level
     )

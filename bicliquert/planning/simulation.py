@@ -6,9 +6,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -17,23 +18,29 @@ from scipy.special import ndtr, ndtri
 
 from bicliquert.conditioning.forecast import CloserForecast, closer_forecast
 from bicliquert.conditioning.pool import ConditioningEvent
-from bicliquert.conditioning.sequential import Sequential, Step
+from bicliquert.conditioning.sequential import Step
 from bicliquert.conditioning.step_pools import KEPT_BY_RANK
 from bicliquert.core.bits import Floats, Indices
+from bicliquert.core.checks import one_of
 from bicliquert.core.memory import require_memory
 from bicliquert.core.parallel import run_seeded
 from bicliquert.core.streams import Seed
+from bicliquert.inference.adaptive import Surroundings
+from bicliquert.inference.all_rows import STATISTICS, TableOptions
 from bicliquert.inference.inputs import Inputs
 from bicliquert.inference.intervals import curve_of
 from bicliquert.inference.pvalues import Tails
 from bicliquert.inference.randomization import Options
-from bicliquert.inference.sequential import one_column
+from bicliquert.inference.sequential import Columns
 from bicliquert.inference.slopes import evaluator_for
+from bicliquert.inference.statistics import choose_statistic
 from bicliquert.inference.step_scores import residuals
+from bicliquert.planning.baseline import Baseline
+from bicliquert.planning.formula import Level
 
 # %% auto #0
-__all__ = ['BATCH', 'SHARED_BATCH', 'planned_events', 'NormalForecast', 'planned_forecasts', 'simulated_power', 'batch_sizes',
-           'power_table']
+__all__ = ['BATCH', 'SHARED_BATCH', 'OUTCOMES_PER_ASSIGNMENT', 'planned_events', 'NormalForecast', 'forecast_of',
+           'simulated_power', 'batch_sizes', 'power_table', 'RowTest', 'simulated_row_power']
 
 # %% ../../nbs/planning/simulation.ipynb #9ea82bef
 def planned_events(
@@ -52,11 +59,12 @@ class NormalForecast(CloserForecast):
         return np.asarray(ndtr(np.multiply(effect, self.signal) + ndtri(alpha)) * (self.signal > 0))
 
 
-def _forecast_of_steps(steps: Iterable[Step], inputs: Inputs) -> tuple[CloserForecast, int]:
-    nothing = np.zeros(len(inputs.y))
-    columns, signal, n_focal, n_hidden = one_column(inputs.y, nothing, inputs.covariates), 0.0, 0, 1
+def _forecast_of_steps(steps: Iterable[Step], baseline: Baseline) -> tuple[CloserForecast, int]:
+    nothing = np.zeros(len(baseline.included))
+    observations = baseline.observations(nothing[:, None], Surroundings())
+    columns, signal, n_focal, n_hidden = Columns.of(observations.samples[0], observations, nothing), 0.0, 0, 1
     for whole in steps:
-        step = whole.take(columns.sample.included[whole.units])
+        step = whole.take(baseline.included[whole.units])
         n_focal, n_hidden = len(step.units), max(n_hidden, len(step.pool.change))
         if n_focal:
             unexplained = residuals(columns.regressors_at(step), step.contrast()[:, None])
@@ -64,16 +72,14 @@ def _forecast_of_steps(steps: Iterable[Step], inputs: Inputs) -> tuple[CloserFor
     return NormalForecast(signal, 0.0, signal, 1 / n_hidden), n_focal
 
 
-def planned_forecasts(
-    inputs: Inputs, options: Options, count: int, rng: np.random.Generator
-) -> Iterator[tuple[CloserForecast, int]]:
-    "For each of `count` simulated experiments, the forecast of power and the number of focal units."
-    if isinstance(inputs.procedure, Sequential):
-        for steps in inputs.procedure.simulate_runs(count, options.n_assignments, rng, options.tail):
-            yield _forecast_of_steps(steps, inputs)
-    else:
-        for event in planned_events(inputs, options, count, rng):
-            yield closer_forecast(event, inputs.covariates, rng), len(event.graph.units)
+def forecast_of(
+    run: ConditioningEvent | Iterable[Step], baseline: Baseline, rng: np.random.Generator
+) -> tuple[CloserForecast, int]:
+    "The power of one run if outcomes are independent, and its number of focal units."
+    if not isinstance(run, ConditioningEvent):
+        return _forecast_of_steps(run, baseline)
+    event = run.take(baseline.included[run.graph.units])
+    return closer_forecast(event, baseline.covariates, rng), len(event.graph.units)
 
 # %% ../../nbs/planning/simulation.ipynb #abec9254
 def _rejections(
@@ -104,13 +110,16 @@ SHARED_BATCH = 500  # A decomposition is slow, so more experiments share each
 def simulated_power(
     inputs: Inputs,
     options: Options,
-    effects: Floats,  # In units of σ
     sigma: float | None,  # Of the base outcomes in `inputs`; None to draw standard normal ones
+    effects: Floats,  # In units of σ
     runs: int,
+    statistic: str | Callable[..., float] | None,  # By default, that of `options`
     rng: Seed,
     n_jobs: int | None,
 ) -> pd.DataFrame:
     "The share of `runs` simulated experiments that reject at each effect, with its standard error."
+    if statistic is not None:
+        options = replace(options, statistic=choose_statistic(statistic, inputs.procedure.setting.hypothesis))
     share_a_pool = inputs.procedure.shares_pool
     counts = batch_sizes(runs, SHARED_BATCH if share_a_pool else BATCH)
     run_batch = partial(_rejections, inputs, options, effects, sigma)
@@ -134,3 +143,40 @@ def power_table(effects: Floats, by_batch: Floats, counts: Indices, dependent: b
         between_batches = (by_batch / counts[:, None]).std(axis=0, ddof=1) / math.sqrt(n_batches)
         error = np.maximum(error, between_batches)
     return pd.DataFrame({"effect": effects, "power": rejected / runs, "standard_error": error})
+
+# %% ../../nbs/planning/simulation.ipynb #013aa439
+OUTCOMES_PER_ASSIGNMENT = 25  # Testing these takes longer than conditioning, so more would save little
+
+
+class RowTest(Protocol):
+    "How a table would test one row."
+
+    @property
+    def baseline(self) -> Baseline: ...
+
+    def pvalues(
+        self, effects: Floats, count: int, options: TableOptions, rng: np.random.Generator
+    ) -> Floats: ...
+
+
+def simulated_row_power(
+    test: RowTest,
+    level: Level,
+    effects: Floats,  # In units of σ
+    runs: int,
+    statistic: str | None,  # By default, the one that was planned for
+    rng: Seed,
+    n_jobs: int | None,
+) -> pd.DataFrame:
+    "The share of `runs` simulated tables whose row rejects at each effect, with its standard error."
+    name = test.baseline.statistic if statistic is None else one_of(statistic, "statistic", STATISTICS)
+    options = TableOptions(name, level.alternative, alpha=None, adjusted=False)
+
+    def rejections(count: int, generator: np.random.Generator) -> Floats:
+        pvalues = test.pvalues(effects, count, options, generator)
+        return np.asarray((pvalues <= level.alpha).reshape(len(effects), count).sum(axis=1))
+
+    is_noise = test.baseline.y is None
+    counts = batch_sizes(runs, OUTCOMES_PER_ASSIGNMENT if is_noise else 1)
+    by_batch = np.array(run_seeded(rejections, counts.tolist(), rng, n_jobs, "simulating"))
+    return power_table(effects, by_batch, counts, dependent=is_noise)

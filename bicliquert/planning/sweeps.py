@@ -89,7 +89,7 @@ class PowerSweep:
         >>> streets = {radius: bq.Spatial(range(400), radius) for radius in (1, 3)}
         >>> ax = bq.power_sweep(bq.Bernoulli(400, 0.2), streets, effect=0.5, n_assignments=200, rng=0).plot()
         """
-        return draw_power(self._analyses, ax)
+        return draw_power({name: (one, None) for name, one in self._analyses.items()}, ax)
 
     def _shown(self) -> pd.DataFrame:
         "The table with its best row marked, and its notes cut short."
@@ -165,7 +165,7 @@ def power_sweep(
         How many workers, as in joblib: -1 uses every core.
     **options
         Passed on to `power_analysis`: `alternative`, `alpha`, `eligible`, `covariates`, `n_assignments`,
-        `outcomes` and `merged`.
+        `outcomes`, `merged`, `table` and `among`. With ``table=True``, the first spillover rows are compared.
 
     Returns
     -------
