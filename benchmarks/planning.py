@@ -42,7 +42,11 @@ CASES = {  # The design, the exposure and the other keywords
     "two stages, homes of two": (bq.TwoStage(PAIR, 100), None, {}),
     "saturations 0, 50%": (TRIAL, None, {}),
     "saturations 0, 30, 70% in blocks, among all": (THREE_ARMS, None, {"among": "all"}),
-    "clustered outcomes: villages whole": (bq.Complete(N, 20, clusters=VILLAGE), None, {"outcomes": CLUSTERED}),
+    "clustered outcomes: villages whole": (
+        bq.Complete(N, 20, clusters=VILLAGE),
+        None,
+        {"outcomes": CLUSTERED},
+    ),
     "clustered outcomes: saturations 0, 50%": (TRIAL, None, {"outcomes": CLUSTERED}),
     "clustered outcomes: coins at 0.5, number in village": (
         bq.Bernoulli(N, 0.5),
