@@ -104,6 +104,7 @@ def test_footnotes_and_a_plot(calls, run):
         (f"{MAP} --rings 0.5 2", "in the ring '0-0.5'. Check the unit of --rings"),
         (f"{MAP} --rings 2 --radius 3", "--rings does not go with --radius"),
         (f"{MAP} --rings 2 --at-least 2", "--rings does not go with --at-least"),
+        (f"{MAP} --radius 2 --outer 3 --among all", "no other --among"),
         (MAP, "--coords needs --radius or --rings."),
         (MAP.replace("effects", "analyze"), "--coords needs --radius."),
         (f"{START} --outcome y --rings 2", "--rings needs --coords"),

@@ -72,7 +72,6 @@ def test_every_way_to_say_who_was_offered(table):
         experiment = bq.Experiment(table, "arm", id="name", assigned_by="village", offered_to=given)
         assert (experiment.z.to_numpy() == table["receipt"]).all()
     assert "30 of 60" in repr(experiment) and "poor==1" in repr(bq.Experiment(table, "arm", **PROGRESA))
-    assert bq.Experiment(table, "arm", id="village", **PROGRESA).z.sum() == 12
 
 
 @pytest.mark.parametrize("column", ["arm", "receipt"])
@@ -104,6 +103,19 @@ def test_the_table_compares_villages_and_counts_them_as_the_independent_units(ta
     assert row["estimate"] == pytest.approx(means[1] - means[0]) and row["n_units"] == 30
     assert twice["pvalue"] == pytest.approx(row["pvalue"])
     assert twice["std_error"] == pytest.approx(row["std_error"], rel=0.03)  # By households it would fall 29%
+
+
+def test_the_direct_effect_is_on_those_offered_and_the_spillover_on_the_rest(table):
+    experiment = bq.Experiment(table, "arm", **PROGRESA)
+    rows = (
+        experiment.effects("y", bq.Cluster(VILLAGE), statistic="difference", rng=0)
+        .to_frame()
+        .set_index("term")
+    )
+    means = table.groupby(["poor", "arm"])["y"].mean()
+    assert rows.loc["direct", "estimate"] == pytest.approx(means[1, 1] - means[1, 0])
+    assert rows.loc["spillover", "estimate"] == pytest.approx(means[0, 1] - means[0, 0])
+    assert (rows["n_clusters"] == 10).all()
 
 
 def test_those_not_offered_stay_members_of_their_cluster(table):
@@ -200,6 +212,7 @@ def test_some_sites_could_be_treated():
         ("arm", {"offered_to": "village"}, "offered treatment.*offered_to="),
         ("arm", {"offered_to": "receipt", "assigned_by": "village"}, "would have been offered"),
         ("arm", {"offered_to": "poor", "design": bq.Complete(60, 24)}, "Leave out offered_to="),
+        ("arm", PROGRESA | {"id": "village"}, "differ in their treatment, its offer"),
         ("leaky", PROGRESA, "Nor is it the cluster's arm"),
         ("receipt", {"assigned_by": "village"}, "treats part of cluster.*offered_to="),
         ("receipt", {"two_stage": "village"}, "assigned_by= and offered_to="),

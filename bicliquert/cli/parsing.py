@@ -88,6 +88,10 @@ def _check_together(args: Namespace, command: Parser) -> None:
         raise ValueError("--n-jobs must be a number of workers, or -1 for all cores, not 0.")
     if "per" in given and args.dose == "share":
         raise ValueError("A share has no unit, so --per does not go with --dose share. Keep one.")
+    if "outer" in given and set(getattr(args, "among", None) or ()) - {"untreated"}:
+        raise ValueError(
+            "--outer picks controls among the untreated, so it goes with no other --among. Keep one."
+        )
     _check_printing(given, args)
     _check_tables(given, command)
     Declaration(**{field.name: getattr(args, field.name, None) for field in fields(Declaration)})  # type: ignore[arg-type]

@@ -83,9 +83,9 @@ def _as_run(table: pd.DataFrame, keywords: dict[str, Any], args: Namespace) -> A
 
 def _as_planned(table: pd.DataFrame, keywords: dict[str, Any], args: Namespace) -> Assignment:
     units = read_units(table, args.id, keywords["sites"], args.singletons)
-    about_ids = [] if args.id is None else check_repeated_ids(units.table, args.id, args.assigned_by, None)
-    declaration = Declaration(args.blocks, args.assigned_by, keywords["probability"])
     offered, about_offers = read_offers(units, args.offered_to)
+    about_ids = [] if args.id is None else check_repeated_ids(units.table, args.id, args.assigned_by, offered)
+    declaration = Declaration(args.blocks, args.assigned_by, keywords["probability"])
     planned = planned_design(units, declaration, args.share, offered)
     return Assignment(
         units=units,

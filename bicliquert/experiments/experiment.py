@@ -188,10 +188,8 @@ class Experiment:
         offered_to = _by_position_in(data if sites is None else sites, offered_to)
         offered, about_offers = read_offers(self._units, offered_to)
         self._arms = read_arms(self._units, treatment, treated, control, blank_treatment, offered)
-        z_of_ids = (
-            None if self._arms.not_offered.any() else self._arms.treated
-        )  # An offer may part an id's rows
-        about_ids = [] if id is None else check_repeated_ids(self.data, id, assigned_by, z_of_ids)
+        parts = self._arms.treated, offered
+        about_ids = [] if id is None else check_repeated_ids(self.data, id, assigned_by, *parts)
         declared = declared_design(self._units, self._arms, declaration, id)
         self.design = declared.design
         self.z = pd.Series(self._arms.treated, self.data.index, name=self._arms.values.label)

@@ -25,8 +25,8 @@ from bicliquert.inference.diagnostics import treated_together
 __all__ = ['check_repeated_ids', 'warn_of_repeated_rows']
 
 # %% ../../nbs/experiments/repeats.ipynb #34b86e24
-def check_repeated_ids(table: pd.DataFrame, id: str, assigned_by: Names, z: Mask | None) -> list[str]:
-    "Refuse ids that repeat, unless the rows of each lie in one cluster. Return what that assumes."
+def check_repeated_ids(table: pd.DataFrame, id: str, assigned_by: Names, *parts: Mask) -> list[str]:
+    "Refuse ids that repeat, unless the rows of each share a cluster and `parts`. Return what that assumes."
     ids = table.index
     keys = comparable(ids)[0]
     if keys.is_unique:
@@ -38,12 +38,12 @@ def check_repeated_ids(table: pd.DataFrame, id: str, assigned_by: Names, z: Mask
         )
     unit, distinct = keys.factorize()
     shared = [pd.factorize(table[label])[0] for label in labels_in(table, assigned_by)]
-    rows = pd.DataFrame(np.column_stack([unit, *shared] if z is None else [unit, *shared, z]))
+    rows = pd.DataFrame(np.column_stack([unit, *shared, *parts]))
     different = rows.drop_duplicates()
     split = different.index[different[0].duplicated()]
     if len(split):
         raise ValueError(
-            f"The rows of id {few(ids[split].unique())} differ in their treatment or in the columns of "
+            f"The rows of id {few(ids[split].unique())} differ in their treatment, its offer or the columns of "
             f"{spell('assigned_by=')}. The rows of one id must be randomized together."
         )
     return [
