@@ -78,6 +78,12 @@ def _power(study: Study, args: Namespace, seed: int) -> Report:
     effects = args.effect or [sign * size for size in _USUAL_EFFECTS]
     baseline = None if args.outcome is None else study.outcomes.iloc[:, 0]
     keywords = _shared_keywords(study, args, seed) | {"merged": args.merged}
+    if args.table:
+        keywords |= {"table": True, "among": args.among or "untreated"}
+        plan = power_analysis(study.assignment.design, study.for_table, outcomes=baseline, **keywords)
+        return Report(
+            reports.table_plan_fields(study, plan, effects, seed), reports.table_plan_text, plan.plot
+        )
     plan = power_analysis(study.assignment.design, study.exposures[0], outcomes=baseline, **keywords)
     fields = reports.plan_fields(study, plan, effects, seed)
     if args.merged:

@@ -302,8 +302,10 @@ def _fill_power(parser: Parser) -> None:
     add("--treatment", metavar="COL", help="or treat as many in each block as this column does")
     add("--effect", **_LIST, type=float, metavar="E", help="in standard deviations")
     add("--outcome", metavar="COL", help="a baseline outcome, which gives the standard deviation")
-    add("--merged", **_SWITCH, help="plan for a row of `analyze`, and not for one `test`")
-    _add_study(parser, "the power curve")
+    add("--table", **_SWITCH, help="plan for the direct and spillover rows of `effects`, not for one `test`")
+    add("--among", **_LIST, choices=list(AMONG), help="with --table: whom spillover is asked about")
+    add("--merged", **_SWITCH, help="or plan for a row of `analyze`")
+    _add_study(parser, "the power curve", rings=True)
     _add_conditioning(parser)
 
 
@@ -317,7 +319,7 @@ def parsers() -> tuple[Parser, dict[str, Parser]]:
         "effects": (_fill_effects, "Make a paper's table of direct, spillover and total effects."),
         "analyze": (_fill_analyze, "Make a table of spillover effects, taking each exposure on its own."),
         "test": (_fill_test, "Run one biclique test for spillover on untreated units."),
-        "power": (_fill_power, "Find how large a spillover a planned experiment would detect."),
+        "power": (_fill_power, "Find how large an effect a planned experiment would detect."),
         "demo": (_fill_demo, "Make the table of effects for a simulated city."),
     }
     parser = Parser(prog="bicliquert", description="Exact randomization tests for spillover.")

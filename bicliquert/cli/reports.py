@@ -20,7 +20,8 @@ from bicliquert.inference.result import Result
 from bicliquert.planning.power import PowerAnalysis
 
 # %% auto #0
-__all__ = ['PER_DOSE', 'left_out', 'study_fields', 'result_fields', 'result_text', 'plan_fields', 'plan_text']
+__all__ = ['PER_DOSE', 'left_out', 'study_fields', 'result_fields', 'result_text', 'plan_fields', 'plan_text',
+           'table_plan_fields', 'table_plan_text']
 
 # %% ../../nbs/cli/reports.ipynb #6ea14e4e
 def left_out(study: Study, result: Result) -> dict[str, int]:
@@ -60,7 +61,10 @@ def study_fields(study: Study) -> dict[str, Any]:
 
 
 def _text(title: str, first_rows: list[tuple[str, str]], fields: dict[str, Any]) -> list[str]:
-    rows = [*first_rows, ("Design", fields["design"]), ("Exposure", fields["exposure"])]
+    rows = [
+        *first_rows,
+        *((key.capitalize(), fields[key]) for key in ("design", "exposure") if key in fields),
+    ]
     for heading, key in (("Assumed", "assumed"), ("Note", "notes"), ("Caveat", "caveats")):
         rows += [(heading, sentence) for sentence in fields.get(key, ())]
     rows.append(("Seed", f"{fields['seed']} (--seed {fields['seed']} repeats this run)"))
@@ -156,3 +160,37 @@ def plan_text(fields: dict[str, Any]) -> list[str]:
     rows.append(("Test", f"{fields['method']}, {fields['alternative']}, at level {fields['alpha']:g}"))
     rows.append(("On average", f"{units}, Θ̂₀ = {fields['theta0']:.2f}"))
     return _text("Power analysis (σ is the standard deviation of the outcome)", rows, fields)
+
+# %% ../../nbs/cli/reports.ipynb #2ae99c9c
+def table_plan_fields(
+    study: Study, plan: PowerAnalysis, effects: Sequence[float], seed: int
+) -> dict[str, Any]:
+    "What the plan of a table found."
+    rows = plan.to_frame().drop(columns="notes").reset_index(names="name").to_dict("records")
+    for k, row in enumerate(rows):
+        row["power"] = [{"effect": effect, "power": plan.power(effect, term=k)} for effect in effects]
+    return {
+        "rows": rows,
+        **{name: getattr(plan, name) for name in ("sigma", "notes", "alternative", "alpha")},
+        "seed": seed,
+        "n_rows": study.assignment.design.n,
+        "design": study.assignment.design_in_words,
+        "assumed": [plan.assumed, *study.assumed],
+    }
+
+
+def table_plan_text(fields: dict[str, Any]) -> list[str]:
+    "The lines of its report."
+    lines = []
+    for row in fields["rows"]:
+        smallest, scale = row["minimum_detectable_effect"], {"effect_scale": PER_DOSE * row["per_dose"]}
+        found = _effect_in_words(smallest, fields | scale) if math.isfinite(smallest) else "none"
+        powers = ", ".join(f"{point['power']:.2f} at {number(point['effect'])}σ" for point in row["power"])
+        about = f"{row['contrast']}, among {row['among']}" if row["term"] == "spillover" else row["contrast"]
+        lines += [
+            ("Row", f"{about} ({row['method']})"),
+            ("  Found 80% of the time", found),
+            ("  Power", powers),
+        ]
+    lines.append(("Tests", f"{fields['alternative']}, at level {fields['alpha']:g}, before adjustment"))
+    return _text("Power analysis (σ is the standard deviation of the outcome)", lines, fields)

@@ -34,9 +34,8 @@ def results_table(study: Study, args: Namespace, seed: int) -> ResultsTable:
     if study.covariates is not None:
         keywords["covariates"] = study.covariates.columns.tolist()
         experiment.data[keywords["covariates"]] = study.covariates  # Some have become categories
-    exposures = dict(zip(study.exposure_labels, study.exposures, strict=False)) or study.exposures or None
     make = getattr(experiment, args.command)
-    table: ResultsTable = make(study.outcomes.columns.tolist(), exposures, rng=seed, **keywords)
+    table: ResultsTable = make(study.outcomes.columns.tolist(), study.for_table, rng=seed, **keywords)
     return replace(table, footnotes=_footnotes(table, study, args))
 
 # %% ../../nbs/cli/table.ipynb #6dcd8ff4

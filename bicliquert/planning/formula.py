@@ -165,7 +165,7 @@ class Plan(NamedTuple):
 
     rows: list[PlannedRow]
     sigma: float | None  # Of the base outcomes, if any were given
-    assumed: str = ""  # In words, for a table
+    assumed: str = "Outcomes are independent and normal, with one variance."
 
 # %% ../../nbs/planning/formula.ipynb #c5771fc0
 SIMULATED_UNITS = 200_000  # Over all the simulated experiments together, within the next two limits

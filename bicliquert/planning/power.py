@@ -74,6 +74,8 @@ class PowerAnalysis:
         σ of the base outcomes, if any were given.
     notes : tuple of str
         Cautions: that the design is very weak, or that the formula is rough for it.
+    assumed : str
+        What the formula takes the outcomes to be.
     alternative : str
         The alternative hypothesis that was planned for.
     alpha : float
@@ -95,6 +97,11 @@ class PowerAnalysis:
     notes: tuple[str, ...]
     _plan: Plan = field(kw_only=True)
     _level: Level = field(kw_only=True)
+
+    @property
+    def assumed(self) -> str:
+        "What the formula takes the outcomes to be, in words: independent noise, or those that were given."
+        return self._plan.assumed
 
     @property
     def alternative(self) -> str:
@@ -347,7 +354,7 @@ def _lines(analysis: PowerAnalysis) -> list[tuple[str, str]]:
             which = "" if row.term == "direct" else f"{row.contrast}, among {row.among}; "
             label = row.contrast if row.term == "direct" else "Spillover"
             lines.append((label, f"{_found(analysis, k)} ({which}{_method(row)})"))
-        lines.append(("Outcomes", plan.assumed))
+        lines.append(("Assumed", plan.assumed))
     else:
         lines = [
             ("Null hypothesis", plan.rows[0].contrast),

@@ -101,7 +101,7 @@ def _spillover_row(
 # %% ../../nbs/planning/table.ipynb #23e4fc8c
 def _assumed(baseline: Baseline, exposures: Exposures) -> str:
     if baseline.y is not None:
-        words = f"As in {spell('outcomes=')}, with their skew and their likeness in clusters or on the map."
+        words = f"Outcomes are like those in {spell('outcomes=')}, with their skew and their likeness in clusters or on the map."
         tied = (
             " Many are tied, so the plan is for the test of their values, "
             f"{spell('statistic', 'difference')}, and not of their ranks."
@@ -111,7 +111,7 @@ def _assumed(baseline: Baseline, exposures: Exposures) -> str:
     risk = "If neighbours are alike, the plan may be far off"
     if len(np.unique(clusters)) < len(clusters):
         risk = "If a cluster's members are alike, as is usual, the plan is too hopeful"
-    return f"Independent and normal, with one variance. {risk}: give a baseline as {spell('outcomes=')}."
+    return f"Outcomes are independent and normal, with one variance. {risk}: give a baseline as {spell('outcomes=')}."
 
 # %% ../../nbs/planning/table.ipynb #863e7c11
 def planned_table(
