@@ -106,7 +106,7 @@ def test_the_command_plans_a_saturation_trial(tmp_path, capsys):
     z = TRIAL.sample(1, rng=0)[:, 0]
     data = pd.DataFrame({"village": VILLAGE, "z": z, "share": (np.bincount(VILLAGE, z) / 8)[VILLAGE]})
     data.to_csv(tmp_path / "units.csv", index=False)
-    flags = "--treatment z --two-stage village --saturation share --seed 3".split()
+    flags = ["--treatment", "z", "--two-stage", "village", "--saturation", "share", "--seed", "3"]
     command = ["power", str(tmp_path / "units.csv"), *flags]
     assert cli.main(command) == 2 and "add --table" in capsys.readouterr().err
     assert cli.main([*command, "--table", "--json"]) == 0

@@ -76,7 +76,13 @@ def _check_together(args: Namespace, command: Parser) -> None:
     given = {name for name, value in vars(args).items() if value is not None and value is not False}
     given |= {name for name, value in vars(args).items() if name.endswith("header") and value is False}
     n_ways = len(given.intersection(WAYS_TO_REACH))
-    needs_none = args.command == "effects" or (args.command == "analyze" and "two_stage" in given)
+    as_effects = args.command == "effects" or "table" in given
+    needs_none = as_effects or (args.command == "analyze" and "two_stage" in given)
+    if args.command == "power" and not as_effects and (n_ways == 0 or given & {"among", "rings"}):
+        raise ValueError(
+            "Say who can reach whom, with one --radius if on a map. Or add --table, which also takes --among and "
+            "--rings, and plans the direct effect and saturation trials."
+        )
     if n_ways > 1 or (n_ways == 0 and not needs_none):
         raise ValueError(
             "Say who can reach whom in exactly one way: --coords X Y --radius R, --edges FILE --id COL, "

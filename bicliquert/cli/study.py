@@ -63,6 +63,11 @@ class Study:
     covariates: pd.DataFrame | None
     assumed: list[str]  # All that was taken for granted, in words
 
+    @property
+    def for_table(self) -> dict[str, Exposure] | list[Exposure] | None:
+        "The exposures, as a table takes them."
+        return dict(zip(self.exposure_labels, self.exposures, strict=False)) or self.exposures or None
+
 # %% ../../nbs/cli/study.ipynb #a631b641
 def _as_run(table: pd.DataFrame, keywords: dict[str, Any], args: Namespace) -> Assignment:
     experiment = Experiment(table, args.treatment, **keywords)

@@ -76,6 +76,8 @@ def _direct_row(
     test = DirectTest(recentring, baseline, stages)
     found = [(test.forecast(rng), baseline.included.sum())]
     row = PlannedRow.of("fisher", found, False, level, partial(simulated_row_power, test, level))
+    if not row.theta0:  # As where only others can be treated; that is no fault of the design
+        row = row._replace(notes=("The design and the covariates settle which eligible units are treated.",))
     return row._replace(term="direct", contrast=wanted.label, among=wanted.among)
 
 
@@ -101,7 +103,7 @@ def _spillover_row(
 # %% ../../nbs/planning/table.ipynb #23e4fc8c
 def _assumed(baseline: Baseline, exposures: Exposures) -> str:
     if baseline.y is not None:
-        words = f"Outcomes are like those in {spell('outcomes=')}, with their skew and their likeness in clusters or on the map."
+        words = f"Outcomes are like those in {spell('outcomes=')}, in skew and in clustering."
         tied = (
             " Many are tied, so the plan is for the test of their values, "
             f"{spell('statistic', 'difference')}, and not of their ranks."
@@ -126,14 +128,12 @@ def planned_table(
     "The direct row and then the spillover rows, as `Experiment.effects` would test them."
     study, variables = _pretended(design, exposure, given, rng)
     plan = plan_table(study, Request(exposure, among, method, None, "difference"))
-    recentring, observations = (
-        plan.fitting.recentring,
-        variables.take(plan.order).observations(Surroundings()),
-    )
+    recentring = plan.fitting.recentring
+    observations = variables.take(plan.order).observations(Surroundings())
     included = observations.samples[0].included
     if included.sum() < 3:
         raise ValueError("Fewer than three eligible units have an outcome, so there is nothing to plan.")
-    regressors = plan.fitting.usable(np.flatnonzero(included), observations.regressors)
+    regressors = recentring.usable(np.flatnonzero(included), observations.regressors)
     baseline = Baseline(included, regressors)
     if given["outcomes"] is not None:
         y = observations.outcomes[:, 0]
