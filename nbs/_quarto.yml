@@ -7,7 +7,7 @@ format:
     theme: cosmo
     css: styles.css
     include-after-body: fit.html
-    html-math-method: katex
+    html-math-method: mathml
     toc: true
     grid:
       body-width: 1000px

@@ -73,6 +73,24 @@ def _folded(source: str, names: list[str]) -> str:
     label = "Source of " + ", ".join(f"<code>{name}</code>" for name in names) if names else "Source"
     return f"<details><summary>{label}</summary>\n\n```python\n{source}\n```\n\n</details>\n\n"
 
+# %% ../../nbs/site/pages.ipynb #64eca888
+_OPEN_FOLD = '\n<details class="internals"><summary>Show. The course does not depend on it.</summary>\n'
+_CLOSE_FOLD = "\n</details>\n"
+
+
+def _with_folds(text: str, in_fold: bool) -> tuple[str, bool]:
+    "The markdown of a cell with its folds marked, and whether it ends inside one."
+    lines = []
+    for line in text.splitlines():
+        if line.startswith("## "):
+            if in_fold:
+                lines.append(_CLOSE_FOLD)
+            in_fold = line.startswith("## Internals:")
+            lines += [line, _OPEN_FOLD] if in_fold else [line]
+        else:
+            lines.append(re.sub(r"^###+ (.*)", r"**\1**", line) if in_fold else line)
+    return "\n".join(lines), in_fold
+
 # %% ../../nbs/site/pages.ipynb #1f06b120
 def _quote_alternative_text(source: str) -> str:
     def quoted(found: re.Match[str]) -> str:
@@ -101,13 +119,15 @@ class Page:
         self.path = Path(nb.path_).resolve()
         prose = "\n".join(cell.source for cell in nb.cells if cell.cell_type == "markdown")
         self.named_in_prose = set(re.findall(r"`(\w+)[`(.]", prose))
+        self.in_fold = False
 
     def __call__(self, cell: Any) -> None:
         directives = set(cell.directives_)
         if directives & {"hide", "default_exp"}:
             del cell["source"]
         elif cell.cell_type == "markdown":
-            cell.source = linked(_without_directives(cell.source), self.path)
+            text, self.in_fold = _with_folds(_without_directives(cell.source), self.in_fold)
+            cell.source = linked(text, self.path)
         elif directives & {"exports", "export", "exporti"}:
             self._show_exported(cell, directives)
         else:
@@ -131,6 +151,8 @@ class Page:
 
     def end(self) -> None:
         "Fill a reference page with its entries."
+        if self.in_fold:
+            raise ValueError(f"{self.path.name} ends in a folded section. Add a section after it.")
         blocks = [
             block
             for entry in public_entries()
