@@ -4,6 +4,7 @@ import inspect
 import json
 import re
 import runpy
+from itertools import pairwise
 from pathlib import Path
 
 import nbformat
@@ -33,6 +34,24 @@ def test_the_sidebar_lists_each_notebook_once():
 def test_no_two_pages_share_a_title():
     titles = [re.sub(r"^# (\d+\. )?", "", cells[0]["source"][0]).strip().lower() for cells in CELLS.values()]
     assert not {title for title in titles if titles.count(title) > 1}
+
+
+def test_the_course_is_numbered_and_each_chapter_links_its_neighbours():
+    sidebar = yaml.safe_load((NBS / "_quarto.yml").read_text(encoding="utf-8"))["website"]["sidebar"]
+    (part,) = (part for part in sidebar["contents"][1:] if part["section"] == "Understand it")
+    course = part["contents"][: part["contents"].index("guide/paper.ipynb")]
+    prose = {
+        name: ["".join(cell["source"]) for cell in CELLS[name] if cell["cell_type"] == "markdown"]
+        for name in (part["href"], *course)
+    }
+    titles = {name: prose[name][0].splitlines()[0].removeprefix("# ") for name in course}
+    for number, name in enumerate(course, start=1):
+        assert titles[name].startswith(f"{number}. ")
+        assert f"[{titles[name]}](../{name})" in prose[part["href"]][-1]
+    for name, following in pairwise(course):
+        assert f"Next: [{titles[following]}](" in prose[name][-1].splitlines()[-1]
+        assert f"{Path(following).name})" in prose[name][-1].splitlines()[-1]
+        assert f"{Path(name).name})" in prose[following][1], f"{following} does not open from {name}"
 
 
 def test_title_cells_hold_nothing_that_the_site_would_drop():
@@ -122,3 +141,38 @@ def test_the_readme_obeys_directives():
         zip(["A map", r"Power: \[0, 1\]"], figures, strict=True)
     )
     assert "(nbs/guide/plan.ipynb)" in text and "(https://example.org)" in text
+
+
+def test_a_section_of_internals_is_folded(page, tmp_path):
+    cells = [
+        new_markdown_cell("# Title\n\n> Summary."),
+        new_markdown_cell("OPEN\n\n## Internals: loops\n\nFOLDED"),
+        new_code_cell("FOLDED"),
+        new_markdown_cell("FOLDED\n\n## Try it\n\nOPEN"),
+    ]
+    nbformat.write(new_notebook(cells=cells), tmp_path / "chapter.ipynb")
+    text = "\n".join(page(tmp_path / "chapter.ipynb"))
+    in_view = re.sub(r"(?s)<details.*?</details>", "", text)
+    assert text.count("FOLDED") == 3 and "FOLDED" not in in_view
+    assert in_view.count("OPEN") == 2 and in_view.count("## ") == 2
+
+    nbformat.write(new_notebook(cells=cells[:3]), tmp_path / "chapter.ipynb")
+    with pytest.raises(ValueError, match="ends in a folded section"):
+        page(tmp_path / "chapter.ipynb")
+
+
+def test_a_built_page_needs_no_connection(tmp_path):
+    build = runpy.run_path(str(ROOT / "scripts" / "build_site.py"))
+    katex = '<script src="https://cdn.example/npm/katex@1/katex.min.js" defer></script>'
+    body = r'<span class="math inline">\(\rho &lt; f(x)\)</span> <a href="https://example.org">far</a>'
+    (tmp_path / "index.html").write_text(katex + body)
+    (tmp_path / "theme.css").write_text("@import url(https://fonts.example/css?wght@300;400);p{}")
+    (tmp_path / "search.json").write_text("[]")
+    assert ["needs a connection" in fault for fault in build["broken_links"](tmp_path)] == [True]
+
+    build["make_self_contained"](tmp_path)
+    text = (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert not build["broken_links"](tmp_path) and (tmp_path / "theme.css").read_text() == "p{}"
+    assert "<mi>ρ</mi><mo>&lt;</mo>" in text and "</math></span>" in text
+    with pytest.raises(SystemExit, match="nosuch"):
+        build["with_mathml"](r'<span class="math display">\[\nosuch\]</span>')

@@ -8,10 +8,10 @@ is exact. Nothing here sees an outcome.
 The modules, in reading order:
 
 - `graph`: the null exposure graph, and its bicliques.
-- `theta`: Θ₀, which says how well the assignments of a biclique can be told apart.
-- `power`: the power of a test, from Θ₀, the effect and the number of assignments.
 - `bimax`: the list of a graph's maximal bicliques.
 - `decompositions`: the division of all assignments among bicliques, by one of three methods.
+- `theta`: Θ₀, which says how well the assignments of a biclique can be told apart.
+- `power`: the power of a test, from Θ₀, the effect and the number of assignments.
 - `selection`: the best of Bimax's list, for the methods "bimax-size" and "bimax-theta".
 - `ties`: whether a biclique of few units can reject at all.
 - `local_search` and `search`: a biclique built for power, for the method "search".

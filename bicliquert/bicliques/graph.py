@@ -217,7 +217,7 @@ def varying_rows(graph: Graph, columns: Indices) -> Indices:
     varying: Indices = rows[((counts > 0) & (counts < len(columns))).any(axis=0)]
     return varying
 
-# %% ../../nbs/bicliques/graph.ipynb #9ba396e9
+# %% ../../nbs/bicliques/graph.ipynb #4c40a925
 def check_graph(graph: Graph) -> None:
     "Refuse anything but a graph."
     if not isinstance(graph, Graph):

@@ -16,10 +16,18 @@ from scipy.special import ndtri
 from bicliquert.core.bits import Floats
 
 # %% auto #0
-__all__ = ['TAIL', 'SHARES', 'TARGET_VARIATION', 'NO_SPREAD', 'MIN_CONDITIONINGS', 'MAX_CONDITIONINGS', 'MergingRule', 'needed_z',
+__all__ = ['TAIL', 'SHARES', 'TARGET_VARIATION', 'NO_SPREAD', 'MIN_CONDITIONINGS', 'MAX_CONDITIONINGS', 'needed_z', 'MergingRule',
            'choose_rule', 'seed_spread', 'Schedule']
 
-# %% ../../nbs/inference/merging.ipynb #363b4344
+# %% ../../nbs/inference/merging.ipynb #ee3fd5cf
+TAIL = 0.025  # The rule is tuned for a two-sided test at 5%, so that a p-value does not depend on alpha
+
+
+def needed_z(share: float, spread: float) -> float:
+    "The z-score that an experiment needs, if the seed moves z-scores with standard deviation `spread`."
+    return float(ndtri(1 - share * TAIL) + spread * ndtri(share))
+
+# %% ../../nbs/inference/merging.ipynb #4c99f614
 @dataclass(frozen=True)
 class MergingRule:
     "Rüger's rule: p = min(1, p₍ₖ₎ · K / k), for K = `count` conditionings and k = `rank`."
@@ -41,14 +49,6 @@ class MergingRule:
         low = np.sort(np.where(np.isnan(lows), np.inf, lows), axis=0)[-self.rank]
         high = np.sort(np.where(np.isnan(highs), -np.inf, highs), axis=0)[self.rank - 1]
         return np.where(low <= high, low, np.nan), np.where(low <= high, high, np.nan)
-
-# %% ../../nbs/inference/merging.ipynb #ee3fd5cf
-TAIL = 0.025  # The rule is tuned for a two-sided test at 5%, so that a p-value does not depend on alpha
-
-
-def needed_z(share: float, spread: float) -> float:
-    "The z-score that an experiment needs, if the seed moves z-scores with standard deviation `spread`."
-    return float(ndtri(1 - share * TAIL) + spread * ndtri(share))
 
 # %% ../../nbs/inference/merging.ipynb #75674224
 # The shares to choose from. Below 1/4 there is next to nothing to gain.
