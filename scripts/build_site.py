@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SITE = ROOT / "_docs"
 
 # What smalldocs writes: TeX in a span, tags that fetch KaTeX to set it, and a theme that fetches its font
-FORMULA = re.compile(r'(<span class="math (inline|display)">)\\[(\[](.*?)\\[)\]](?=</span>)', re.DOTALL)
+FORMULA = re.compile(r'(<span class="math (inline|display)">)\\[(\[](.*?)\\[)\]]</span>([,.;:)]*)', re.DOTALL)
 KATEX = re.compile(r'<(?:link|script)\b[^>]*"https://[^"]*/katex@[^>]*>(?:</script>)?')
 WEB_FONT = re.compile(r"@import url\(https://[^)]*\);")
 FETCH_INDEX = 'fetch(offset + "search.json")'
@@ -53,11 +53,12 @@ def with_mathml(page: str) -> str:
     converter = LatexToMathML(annotation=True, fancy_error=False)
 
     def mathml(found: re.Match[str]) -> str:
-        span, kind, tex = found[1], found[2], html.unescape(found[3])
+        span, kind, tex, punctuation = found[1], found[2], html.unescape(found[3]), found[4]
         try:
-            return span + converter.convert_with_local_state(tex, displaystyle=kind == "display")
+            formula = converter.convert_with_local_state(tex, displaystyle=kind == "display")
         except LatexError as error:
             sys.exit(f"The formula {tex} cannot be set: {error}")
+        return f"{span}{formula}{punctuation}</span>"  # Inside the span, a comma cannot begin a line
 
     return FORMULA.sub(mathml, KATEX.sub("", page))
 
