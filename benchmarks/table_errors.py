@@ -8,10 +8,7 @@ from table_setup import city, contrast_for, field_maker, observations_of, table,
 import bicliquert as bq
 from bicliquert.conditioning.pool import Setting
 from bicliquert.conditioning.saturations import CompareSaturations
-from bicliquert.core.least_squares import Regressors
 from bicliquert.designs.recorded import SaturationArms
-from bicliquert.estimation.average import Exposed, average_effects
-from bicliquert.experiments.remarks import FEW_NEIGHBOURHOODS
 from bicliquert.inference.adaptive import Surroundings
 from bicliquert.inference.all_rows import TableOptions, findings_within
 from bicliquert.inference.merging import MergingRule
@@ -88,32 +85,6 @@ def lost_rows(runs=2000):
     table("Lost rows", ["Villages", "Sizes", "Share lost", "False rejections, worst of four outcomes"], rows)
 
 
-def coverage(runs=300, each=5):
-    rng, rows = np.random.default_rng(0), []
-    for p, radius in [(p, radius) for p in (0.1, 0.2) for radius in (0.005, 0.01, 0.02, 0.05)]:
-        exposure = bq.Spatial(COORDS, radius)
-        contrast, degree = contrast_for(bq.Bernoulli(N, p), exposure), bq.Dose(exposure)(np.ones(N))
-        expected, overlap, covered, warned = 1 - (1 - p) ** degree, contrast.overlap(), [], []
-        for _ in range(runs):
-            _, z = contrast.procedure.simulated(rng)
-            x, by_degree = 1.0 * (exposure(z) == 1), np.tile(np.sqrt(degree)[:, None], each)
-            effects = np.c_[rng.normal(1, 1, (N, each)), by_degree, by_degree]
-            y = np.c_[rng.normal(size=(N, 2 * each)), FIELD(rng, each)] + effects * x[:, None]
-            exposed = Exposed(np.arange(N), x, expected, expected).take(np.flatnonzero(~z))
-            found = average_effects(
-                y[~z], exposed, Regressors.of(np.zeros((len(exposed.x), 0))), overlap, 0.05
-            )
-            truths = np.average(effects, axis=0, weights=expected * (1 - expected))
-            hits = [one.low <= truth <= one.high for one, truth in zip(found, truths, strict=True)]
-            covered.append(np.reshape(hits, (3, each)).mean(axis=1))
-            warned.append(not found[0].independent >= FEW_NEIGHBOURHOODS)
-        rows.append([p, radius, *map(with_error, np.transpose(covered)), f"{np.mean(warned):.0%}"])
-    kinds = ["Effects vary at random", "With the neighbours", "And outcomes correlated"]
-    table(
-        "Coverage of the average effect's 95% interval", ["Treated", "Radius", *kinds, "Rows that warn"], rows
-    )
-
-
 def stability(seeds=8, each=8):
     """The full schedule, on outcomes whose effects are set to bring their p-values near 0.05."""
     rng, rows = np.random.default_rng(0), []
@@ -155,5 +126,5 @@ def stability(seeds=8, each=8):
 
 
 if __name__ == "__main__":
-    for part in (stability, coverage, lost_rows, size):
+    for part in (stability, lost_rows, size):
         part()

@@ -1,5 +1,13 @@
 """Three published experiments, against counts and p-values from a plain permutation of 100,000 draws."""
 
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,3 +77,15 @@ def test_ghana(data_dir, method):
     )
     growth = units["reg_growth"][result.units].groupby(levels[result.units]).mean()
     assert list(growth.index) == [0, 1] and result.statistic == pytest.approx(growth[1] - growth[0])
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+def test_the_recipe_for_r(tmp_path):
+    page = json.loads(
+        (Path(__file__).parents[1] / "nbs" / "guide" / "recipes.ipynb").read_text(encoding="utf-8")
+    )
+    (recipe,) = re.findall(r"(?s)```r\n(.*?)```", "".join("".join(cell["source"]) for cell in page["cells"]))
+    check = "stopifnot(abs(results$estimate - c(2, 1, 3)) < 4 * results$std_error, results$pvalue < 0.01)"
+    (tmp_path / "recipe.R").write_text(f"set.seed(0)\n{recipe}\n{check}\n")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    subprocess.run(["Rscript", "recipe.R"], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)

@@ -33,7 +33,14 @@ from bicliquert.estimation.expected import (
     two_halves,
 )
 from bicliquert.estimation.overlap import Overlap
-from bicliquert.estimation.sandwich import SmallSample, sandwich, small_sample
+from bicliquert.estimation.sandwich import (
+    MANY_COLUMNS,
+    SmallSample,
+    hidden_by_dummies,
+    sandwich,
+    small_sample,
+    used_up,
+)
 
 # %% auto #0
 __all__ = ['NEGLIGIBLE', 'SIGNAL_OVER_NOISE', 'UNITS_COMPARED', 'Estimate', 'Fit', 'identified', 'with_expectations',
@@ -52,11 +59,16 @@ class Estimate(NamedTuple):
 class Fit:
     "The regression of some outcomes on the columns `x`, each with its instrument, given some controls."
 
-    def __init__(self, outcomes: Floats, x: Floats, instruments: Floats, controls: LeastSquares) -> None:
+    def __init__(
+        self, outcomes: Floats, x: Floats, instruments: Floats, controls: LeastSquares, cluster: Indices
+    ) -> None:
+        self.used_up = used_up(controls.group, cluster) if controls.group.any() else 1.0
         self.controls, self.instruments = controls, controls.residuals(instruments)
         x, y = controls.residuals(x), controls.residuals(outcomes - outcomes[0])
         weighted = controls.weights * self.instruments
-        self.multipliers = weighted @ np.linalg.inv(x.T @ weighted)  # Of each outcome, in each coefficient
+        inverse = np.linalg.inv(x.T @ weighted)
+        self.multipliers = weighted @ inverse  # Of each outcome, in each coefficient
+        self.before_dummies = controls.weights * (instruments - instruments.mean(axis=0)) @ inverse
         self.coefficients = self.multipliers.T @ y
         self.residuals = y - x @ self.coefficients
 
@@ -64,9 +76,11 @@ class Fit:
         "Of a weighted sum of the coefficients."
         multipliers = self.multipliers @ contrast
         correction = small_sample(multipliers, self.instruments, self.controls, units, overlap)
-        return Estimate(
-            contrast @ self.coefficients, multipliers[:, None] * self.residuals, correction, overlap
-        )
+        errors = multipliers[:, None] * self.residuals
+        if self.controls.group.any() or self.controls.basis.shape[1] >= MANY_COLUMNS:
+            before_dummies = (self.before_dummies @ contrast)[:, None] * self.residuals
+            errors *= hidden_by_dummies(errors, before_dummies, correction, self.used_up, units, overlap)
+        return Estimate(contrast @ self.coefficients, errors, correction, overlap)
 
 # %% ../../nbs/estimation/average.ipynb #4964d6ed
 NEGLIGIBLE = 1e-9  # Of the most that a column of this range could give
@@ -78,7 +92,8 @@ def identified(x: Floats, instruments: Floats, controls: LeastSquares) -> Mask:
     kept = np.zeros(x.shape[1], bool)
     for k, width in enumerate(np.ptp(x, axis=0)):
         has_room = len(x) > controls.rank + kept.sum() + 1
-        kept[k] = has_room and width > 0 and products[k, k] > NEGLIGIBLE * len(x) * width**2
+        varies = width > NEGLIGIBLE * np.abs(x[:, k]).max()  # Shares that add up to 1 differ by rounding
+        kept[k] = has_room and varies and products[k, k] > NEGLIGIBLE * len(x) * width**2
         if kept[k]:
             products -= np.outer(products[:, k], products[k]) / products[k, k]
     return kept
@@ -222,9 +237,9 @@ def average_effects(
     x = seen.x[units, slope.column, None]
     if not identified(x, instrument, controls).all():
         return unknown
-    values, errors, correction, _ = Fit(outcomes[units], x, instrument, controls).estimate(
-        np.ones(1), units, overlap
-    )
+    values, errors, correction, _ = Fit(
+        outcomes[units], x, instrument, controls, recentring.exposures.cluster[units]
+    ).estimate(np.ones(1), units, overlap)
     std_errors, _ = sandwich(errors, [correction] * len(values), units, overlap)
     averages = (Average.of(*pair, correction, alpha) for pair in zip(values, std_errors, strict=True))
     return [one._replace(without_dummies=usable is not regressors) for one in averages]

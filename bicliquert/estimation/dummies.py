@@ -55,8 +55,8 @@ def _is_harmless(leak: Floats, chance: Floats, variance: float, regression: Leas
 
 # %% ../../nbs/estimation/dummies.ipynb #a16abcce
 ROUNDING = 1e-20  # The mean square of an instrument that is 0 but for rounding
-SETTLED = 0.05  # A round that changes the shift by less than this share is the last
-MOST_ROUNDS = 20
+SETTLED = 0.01  # A round that changes the shift by less than this share is the last
+MOST_ROUNDS = 50
 
 
 def shift_for_dummies(

@@ -70,6 +70,10 @@ class Model:
     def controls(self) -> LeastSquares:
         return controls_of(self.recentring, self.units, self.regressors)
 
+    @property
+    def cluster(self) -> Indices:
+        return self.recentring.exposures.cluster[self.units]
+
     @cached_property
     def kept(self) -> Mask:
         "Which columns are identified."
@@ -189,9 +193,9 @@ def _first_stage(model: Model, received: Seen, key: Key, contrast: Floats) -> tu
     if key == "total" or (isinstance(key, Comparison) and not model.recentring.exposures.follows_treatment):
         return math.nan, math.nan
     x, instruments = _columns(model, model.seen)[:, model.kept], model.instruments[:, model.kept]
-    values, errors, correction, _ = Fit(outcome[:, None], x, instruments, model.controls).estimate(
-        contrast, units, overlap
-    )
+    values, errors, correction, _ = Fit(
+        outcome[:, None], x, instruments, model.controls, model.cluster
+    ).estimate(contrast, units, overlap)
     (std_error,), _ = sandwich(errors, [correction], units, overlap)
     is_perfect = std_error <= NEGLIGIBLE * abs(values[0])
     return float(values[0]), math.inf if is_perfect else float(values[0] / std_error) ** 2
@@ -221,7 +225,7 @@ def terms_of(
     if fitted is None:
         return {}
     x, take_up = fitted
-    fit = Fit(outcomes, x[:, model.kept], model.instruments[:, model.kept], model.controls)
+    fit = Fit(outcomes, x[:, model.kept], model.instruments[:, model.kept], model.controls, model.cluster)
 
     terms = {}
     for key in keys:

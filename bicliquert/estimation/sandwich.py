@@ -17,7 +17,8 @@ from bicliquert.core.least_squares import LeastSquares
 from bicliquert.estimation.overlap import Overlap
 
 # %% auto #0
-__all__ = ['MOST_FITTED', 'MANY_COLUMNS', 'MATERIAL', 'SUMS_OF_DUMMIES', 'SmallSample', 'small_sample', 'sandwich']
+__all__ = ['MOST_FITTED', 'MANY_COLUMNS', 'MATERIAL', 'SUMS_OF_DUMMIES', 'SmallSample', 'small_sample', 'used_up',
+           'hidden_by_dummies', 'sandwich']
 
 # %% ../../nbs/estimation/sandwich.ipynb #f38560ed
 class SmallSample(NamedTuple):
@@ -81,6 +82,32 @@ def small_sample(
 
 def _widening(fitted: float) -> float:
     return 1 / math.sqrt(1 - min(max(fitted, 0.0), MOST_FITTED))
+
+# %% ../../nbs/estimation/sandwich.ipynb #d30d3224
+def used_up(group: Indices, cluster: Indices) -> float:
+    "The factor that makes up for one cluster of each group. A group within one cluster uses up none."
+    pairs = np.unique(group * (cluster.max() + 1) + cluster)
+    n_spanning = int((np.bincount(pairs // (cluster.max() + 1)) > 1).sum())
+    return len(pairs) / (len(pairs) - max(n_spanning - 1, 0))
+
+
+def hidden_by_dummies(
+    errors: Floats,
+    before_dummies: Floats,
+    correction: SmallSample,
+    factor: float,
+    units: Indices,
+    overlap: Overlap,
+) -> Floats:
+    "For each column of `errors`, the factor by which its standard error is too small."
+    largest = np.abs(errors).max(axis=0)
+    both = np.hstack([errors, before_dummies]) / np.tile(np.where(largest > 0, largest, 1), 2)
+    after, before = np.split(overlap.pair_sums(units, both, roughly=True), 2)
+    after, before = after * correction.for_pairs, before * max(correction.for_pairs, factor)
+    after = np.maximum(after, correction.for_units * np.square(both[:, : len(after)]).sum(axis=0))
+    return np.sqrt(
+        np.divide(before, after, out=np.ones_like(after), where=(before > MATERIAL * after) & (after > 0))
+    )
 
 # %% ../../nbs/estimation/sandwich.ipynb #6883fef9
 def sandwich(

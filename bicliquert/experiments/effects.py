@@ -174,7 +174,7 @@ def _described(row: Row, plan: _Plan, wanted: Wanted, fitted: Fitted, request: R
     row = row._replace(
         control_mean=float(term.control.values[fitted.column]),
         n_exposed=int(term.exposed.sum()),
-        n_clusters=len(np.unique(model.recentring.exposures.cluster[model.units[term.about]])),
+        n_clusters=len(np.unique(model.cluster[term.about])),
         first_stage=term.first_stage,
         first_stage_f=term.first_stage_f,
     )
@@ -305,7 +305,8 @@ def effects(study: Study, request: Request, variables: Sequence[Variables], test
             rows = [row for listed in part.rows.values() for row in listed if row.outcome == outcome]
             differences = list(difference_rows(rows, joint, one.group_names, alpha))
             rows += [
-                with_notes(row, few_neighbourhoods(average), *plan.notes) for _, row, average in differences
+                with_notes(row, few_neighbourhoods(average), *one.notes, *plan.notes)
+                for _, row, average in differences
             ]
             found.rows[outcome] = rows
             found.covariances[outcome] = covariance_with(joint, [pair for pair, _, _ in differences])

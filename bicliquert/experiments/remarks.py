@@ -17,7 +17,7 @@ from bicliquert.core.spelling import spell
 from bicliquert.designs.any_design import Listed, Sampler
 from bicliquert.designs.design import Design
 from bicliquert.designs.recorded import RecordedSaturation, counts_are_fixed, why_not_exact
-from bicliquert.estimation.average import Average
+from bicliquert.estimation.average import NEGLIGIBLE, Average
 from bicliquert.experiments.contrasts import TableContrast
 from bicliquert.exposures.mappings import Custom, Exposure
 from bicliquert.inference.notes import if_offered_to_some
@@ -49,7 +49,7 @@ def _why_nothing_is_learnt(facts: RowFacts, alpha: float) -> str:
     known = ~np.isnan(facts.y)
     if known.sum() < 3:
         return "Fewer than three of these units have the outcome, so there is nothing to compare."
-    if np.ptp(facts.x[known]) == 0:
+    if np.ptp(facts.x[known]) <= NEGLIGIBLE * np.abs(facts.x[known]).max():
         if_none = f"Check the radius or the links. {if_offered_to_some()}"
         advice = f"Try a smaller {spell('radius')}, or {spell('a Dose')}." if facts.x[0] else if_none
         return f"All these units have the same exposure, so there is nothing to compare. {advice}"
@@ -94,7 +94,7 @@ def row_notes(facts: RowFacts, statistic: str, alpha: float) -> list[str]:
         notes.append("The exact interval is empty: no constant effect fits.")
     if n_missing := int(np.isnan(facts.y).sum()):
         notes.append(
-            f"The outcome is missing for {n_missing:,} units. It is assumed that spillover did not cause this."
+            f"The outcome is missing for {n_missing:,} units. It is assumed that the assignment did not cause this."
         )
     return [note for note in notes if note]
 

@@ -13,7 +13,7 @@ import numpy as np
 from bicliquert.core.bits import Floats, Mask
 from bicliquert.core.least_squares import LeastSquares
 from bicliquert.core.spelling import spell
-from bicliquert.estimation.average import Recentring
+from bicliquert.estimation.average import NEGLIGIBLE, Recentring
 from bicliquert.estimation.dummies import has_dummies, variance_of_treatment
 from bicliquert.estimation.expected import Comparison, Seen
 from bicliquert.estimation.model import Key, Model, Term, terms_of
@@ -104,7 +104,7 @@ def why_left_out(wanted: Wanted, seen: Seen, eligible: Mask) -> str:
     what = f"The spillover among {wanted.among} units ({wanted.label}) is left out"
     if not len(x):
         return f"{what}, as there are none."
-    if np.ptp(x) > 0:
+    if not np.allclose(x, x[0], rtol=NEGLIGIBLE, atol=0):
         return f"{what}, as the design, the covariates and the other exposures settle their exposure."
     if x[0]:
         return f"{what}, as all are equally exposed. Try a smaller {spell('radius')}, or {spell('a Dose')}."

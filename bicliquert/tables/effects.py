@@ -171,9 +171,8 @@ _QUOTED = {
 
 def _on_pvalues(tested: list[Row], alternative: str) -> Iterator[str]:
     sides = "two-sided" if alternative == "two-sided" else f"one-sided ({alternative})"
-    methods = " and ".join(
-        dict.fromkeys(row.method.replace("fisher", "Fisher") for row in tested if row.method)
-    )
+    names = dict.fromkeys(row.method.replace("fisher", "Fisher") for row in tested if row.method)
+    methods = " and ".join(", ".join(names).rsplit(", ", 1))
     yield f"Exact {sides} p-values in brackets, from {methods + ' ' if methods else ''}randomization tests."
     if any(row.term == "total" for row in tested):
         yield "The total's p-value is for no effect on anyone."
