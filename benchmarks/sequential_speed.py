@@ -72,4 +72,8 @@ elif __name__ == "__main__":
         header("A million units", "Table", *columns)
         for verb in ("analyze", "effects"):
             *figures, method = in_new_process(__file__, verb)
-            row(f"`{verb}`", *(f"{one:.{digits}f}" for one, digits in zip(figures, (0, 0, 2, 2), strict=True)), method)
+            row(
+                f"`{verb}`",
+                *(f"{one:.{digits}f}" for one, digits in zip(figures, (0, 0, 2, 2), strict=True)),
+                method,
+            )

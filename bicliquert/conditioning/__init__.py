@@ -18,6 +18,8 @@ run = procedure.condition(z, m, rng)   # Focal units, and assignments to compare
 | `focal` | the focal method: fix some units' treatment, and redraw the rest |
 | `fixing`, `fixing_for_doses`, `patches` | its rules for whom to fix; `focal_choice` picks one |
 | `pairwise` | the observed assignment against one other at a time |
+| `sequential` | the sequential test: reveal the assignment in steps |
+| `timetables`, `reach`, `step_pools` | who is revealed when, who is then focal, and how a step is redrawn; `step_plans` settles the steps |
 | `saturations` | two arms of a saturation trial |
 | `amounts` | the focal units' exposures as numbers, and their sums over a pool |
 | `forecast` | the power of a run, before any outcome is seen |

@@ -228,6 +228,14 @@ class ConditioningEvent:
             return row_counts(self.amounts.bits) / row_counts(self.graph.edges)
         return self.amounts.mean(self.pool.weights)
 
+    def contrast(self) -> Floats:
+        "For each unit: if it is focal, its observed exposure less the expected one, centred; and otherwise 0."
+        contrast = np.zeros(len(self.pool.z))
+        if len(self.graph.units):
+            recentred = self.amounts.column(self.pool.observed) - self.expected
+            contrast[self.graph.units] = recentred - recentred.mean()
+        return contrast
+
     @cached_property
     def condition_sizes(self) -> Floats:
         "For each exposure condition but the last, how many rows are in it under each assignment."

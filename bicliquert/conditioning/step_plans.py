@@ -6,21 +6,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from bicliquert.conditioning.forecast import forecast
 from bicliquert.conditioning.pool import ConditioningEvent, Setting
-from bicliquert.conditioning.procedure import LARGE, Procedure
+from bicliquert.conditioning.procedure import LARGE, Procedure, Run
 from bicliquert.conditioning.reach import Coverage, Reach, coverage_of, reach_of
-from bicliquert.conditioning.sequential import Sequential
+from bicliquert.conditioning.sequential import Sequential, Step
 from bicliquert.conditioning.step_pools import KEPT_BY_RANK, POOL
 from bicliquert.conditioning.timetables import IN_TURN, OneStage, Timetable, gains_and_losses
-from bicliquert.core.bits import row_counts
+from bicliquert.core.bits import Floats, row_counts
 from bicliquert.core.spelling import spell
-from bicliquert.core.streams import stream
 
 # %% auto #0
 __all__ = ['MOST_STEPS', 'MOST_STEPS_IF_LARGE', 'LOPSIDED', 'EXPERIMENTS', 'RUNS_OF_EACH', 'FEWEST_SOURCES', 'why_not_sequential',
@@ -47,32 +46,44 @@ def _timetables(
             yield replace(timetable, n_steps=n_steps).in_patches(coverage.waits_for)
 
 # %% ../../nbs/conditioning/step_plans.ipynb #1b316ba4
-EXPERIMENTS, RUNS_OF_EACH = 5, 4  # Enough to know the weights and the spread to about a tenth
+EXPERIMENTS, RUNS_OF_EACH = 6, 4  # Enough to know the weights and the spread to about a tenth
+
+
+def _contrasts(procedure: Procedure[Run], contrast_of: Callable[[Run], Floats]) -> tuple[float, float]:
+    "The mean squared length of a run's contrast, and the correlation of two runs of one experiment."
+    experiments, runs = (EXPERIMENTS, RUNS_OF_EACH) if procedure.setting.design.n <= LARGE else (1, 2)
+    with_itself = with_others = 0.0
+    for z, rng in procedure.setting.simulate_assignments(experiments):
+        contrasts = np.array([contrast_of(procedure.condition(z, POOL, rng)) for _ in range(runs)])
+        overlaps = contrasts @ contrasts.T
+        with_itself += overlaps.trace()
+        with_others += (overlaps.sum() - overlaps.trace()) / (runs - 1)
+    return with_itself / (experiments * runs), float(np.clip(with_others / (with_itself or 1), 0, 1))
 
 
 def _tried(procedure: Sequential) -> Sequential:
     "The procedure with its weights, information and spread, as measured on experiments drawn from the design."
-    n, rng = procedure.setting.design.n, stream(0, "steps")
-    experiments, runs = (EXPERIMENTS, RUNS_OF_EACH) if n <= LARGE else (1, 2)
-    by_step, with_itself, with_others = np.zeros(len(procedure.weights)), 0.0, 0.0
-    for _ in range(experiments):
-        z, contrasts = procedure.simulated(rng)[1], np.zeros((runs, n))
-        for of_run in contrasts:
-            for step in procedure.condition(z, POOL, rng):
-                contrast = step.contrast()
-                of_run[step.units] += contrast
-                by_step[step.number - 1] += contrast @ contrast / (experiments * runs)
-        overlaps = contrasts @ contrasts.T
-        with_itself += overlaps.trace()
-        with_others += (overlaps.sum() - overlaps.trace()) / (runs - 1)
-    by_step[by_step < 1e-6 * by_step.max()] = 0
-    if not by_step.any():
-        return replace(procedure, weights=by_step)
-    spread = math.sqrt(1 - KEPT_BY_RANK * max(0.0, with_others / with_itself))
-    weights = np.sqrt(by_step / by_step.sum())
-    return replace(procedure, weights=weights, information=KEPT_BY_RANK * by_step.sum(), spread=spread)
+    by_step = np.zeros(len(procedure.weights))
 
-# %% ../../nbs/conditioning/step_plans.ipynb #27d5fe3c
+    def contrast_of(steps: Iterator[Step]) -> Floats:
+        total = np.zeros(procedure.setting.design.n)
+        for step in steps:
+            contrast = step.contrast()
+            total[step.units] += contrast
+            by_step[step.number - 1] += contrast @ contrast
+        return total
+
+    information, correlation = (KEPT_BY_RANK * one for one in _contrasts(procedure, contrast_of))
+    by_step[by_step < 1e-6 * by_step.max()] = 0
+    weights = np.sqrt(by_step / (by_step.sum() or 1))
+    return replace(procedure, weights=weights, information=information, spread=math.sqrt(1 - correlation))
+
+# %% ../../nbs/conditioning/step_plans.ipynb #0859ed5c
+def _worth(information: float, spread: float) -> float:
+    "One over the effect that the merged test finds 70% of the time."
+    return math.sqrt(information) / (2.8 - 1.1 * spread**2)
+
+# %% ../../nbs/conditioning/step_plans.ipynb #a817bec1
 def why_not_sequential(setting: Setting) -> str:
     "Why the sequential test cannot serve a setting; empty if it can."
     if not isinstance(setting.randomization.mechanism, OneStage):
@@ -83,7 +94,7 @@ def why_not_sequential(setting: Setting) -> str:
 
 
 def best_sequential(setting: Setting) -> Sequential:
-    "The sequential test whose timetable keeps the most information. It depends on the setting alone."
+    "The sequential test with the strongest timetable. It depends on the setting alone."
     if why := why_not_sequential(setting):
         asked, instead = spell('method="sequential"'), spell('method="auto"')
         raise ValueError(f"{asked} {why}. Use {instead}.")
@@ -94,28 +105,26 @@ def best_sequential(setting: Setting) -> Sequential:
         _tried(Sequential(setting, reach, coverage, timetable, np.ones(timetable.n_steps + 1)))
         for timetable in _timetables(mechanism, reach, coverage, most_steps)
     )
-    return max(tried, key=lambda procedure: procedure.information)
+    return max(tried, key=lambda one: _worth(one.information, one.spread))
 
 # %% ../../nbs/conditioning/step_plans.ipynb #be7e3b83
 FEWEST_SOURCES = 40  # To take in turn. With fewer, the steps' pools are too coarse to be worth it
 
 
-def _information(rival: Procedure[ConditioningEvent]) -> float:
-    "Θ₀² of one conditioning, on the scale of a merged test's."
-    found = []
-    for z, rng in rival.setting.simulate_assignments(EXPERIMENTS if rival.setting.design.n <= LARGE else 1):
+def _worth_of(rival: Procedure[ConditioningEvent]) -> float:
+    if rival.paired:
+        z, rng = next(rival.setting.simulate_assignments(1))
         event = rival.condition(z, 64, rng)
-        worth = 1.0
-        if event.paired and len(event.graph.units):
-            worth = 1 / (2 - row_counts(event.graph.edges).mean() / event.pool.m)
-        found.append(worth * forecast(event, None).theta0 ** 2)
-    return float(np.mean(found))
+        shared = row_counts(event.graph.edges).sum() / max(1, len(event.graph.units) * event.pool.m)
+        return _worth(forecast(event, None).theta0 ** 2 / (2 - shared), 0)
+    information, correlation = _contrasts(replace(rival, in_table=True), ConditioningEvent.contrast)
+    return _worth(information, math.sqrt(1 - correlation))
 
 
 def sequential_or(rival: Procedure[ConditioningEvent]) -> Sequential | Procedure[ConditioningEvent]:
-    "The sequential test if it can serve and keeps more information than `rival`, and otherwise `rival`."
+    "The sequential test if it can serve and is stronger than `rival`, and otherwise `rival`."
     if why_not_sequential(rival.setting):
         return rival
-    sequential = best_sequential(rival.setting)
-    enough = (sequential.timetable.role == IN_TURN).sum() >= FEWEST_SOURCES
-    return sequential if enough and sequential.information > _information(rival) else rival
+    ours = best_sequential(rival.setting)
+    enough = (ours.timetable.role == IN_TURN).sum() >= FEWEST_SOURCES
+    return ours if enough and _worth(ours.information, ours.spread) > _worth_of(rival) else rival

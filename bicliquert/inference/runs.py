@@ -33,22 +33,13 @@ RUNS_OF_EACH = 6
 TRIAL_POOL = 256
 
 
-def _recentred_exposure(event: ConditioningEvent, n: int) -> Floats:
-    "The recentred exposure of the focal units, and 0 for the rest."
-    contrast = np.zeros(n)
-    if len(event.graph.units):
-        recentred = event.amounts.column(event.pool.observed) - event.expected
-        contrast[event.graph.units] = recentred - recentred.mean()
-    return contrast
-
-
 def _spread(procedure: Procedure[ConditioningEvent]) -> float:
     "How far the seed moves a z-score of this procedure."
     n, rng, squares = procedure.setting.design.n, stream(0, "seed spread"), []
     for _ in range(SIMULATED_EXPERIMENTS if n <= LARGE else 1):
         simulated, z = procedure.simulated(rng)
         events = (simulated.condition(z, TRIAL_POOL, rng) for _ in range(RUNS_OF_EACH))
-        contrasts = np.array([_recentred_exposure(event, n) for event in events])
+        contrasts = np.array([event.contrast() for event in events])
         same_units = ((contrasts != 0) == (contrasts[0] != 0)).all()
         squares.append(0.0 if same_units else seed_spread(contrasts) ** 2)
     return float(np.sqrt(np.mean(squares)))

@@ -33,9 +33,9 @@ from bicliquert.inference.statistics import Statistic, choose_statistic
 from bicliquert.inference.step_scores import Smoothing, prefers_ranks, ranks_of, residuals
 
 # %% auto #0
-__all__ = ['NUDGE', 'WORDS_PER_UNIT', 'LOW_SHARES', 'MOST_RUNS', 'MOST_RUNS_IF_LARGE', 'FEWEST_RUNS_IF_LARGE', 'UNITS_TIMES_RUNS',
-           'pvalue_of', 'NormalCurve', 'Columns', 'Tally', 'Scores', 'run_steps', 'findings_in_steps', 'name_for_steps',
-           'one_column', 'schedule_of_steps']
+__all__ = ['NUDGE', 'WORDS_PER_UNIT', 'LOW_SHARES', 'VARIATION', 'MOST_RUNS', 'MOST_RUNS_IF_LARGE', 'FEWEST_RUNS_IF_LARGE',
+           'UNITS_TIMES_RUNS', 'pvalue_of', 'NormalCurve', 'Columns', 'Tally', 'Scores', 'run_steps',
+           'findings_in_steps', 'name_for_steps', 'one_column', 'schedule_of_steps']
 
 # %% ../../nbs/inference/sequential.ipynb #9978fe71
 NUDGE = 1e-10  # Of the largest term of a sum: above rounding, and below any real difference
@@ -289,7 +289,8 @@ def one_column(y: Floats, exposure: Floats, covariates: Covariates | None) -> Co
 
 # %% ../../nbs/inference/sequential.ipynb #05085039
 LOW_SHARES = [Fraction(1, 10), Fraction(1, 6), *SHARES]
-MOST_RUNS = 720  # What a spread of 0.75 needs at the lowest share
+VARIATION = 0.16  # Of a p-value near 0.05, as a fraction of itself
+MOST_RUNS = 900  # What the largest spreads, of later rings, need for that
 MOST_RUNS_IF_LARGE, FEWEST_RUNS_IF_LARGE = 200, 120
 UNITS_TIMES_RUNS = 10**8  # A bound on the time, between those two counts
 
@@ -298,8 +299,8 @@ def schedule_of_steps(procedure: Sequential) -> Schedule:
     "How many runs a table merges, and at which rank."
     n = procedure.setting.design.n
     if n <= LARGE:
-        rule = choose_rule(procedure.spread, LOW_SHARES, MOST_RUNS)
+        rule = choose_rule(procedure.spread, LOW_SHARES, MOST_RUNS, VARIATION)
     else:
         most = min(MOST_RUNS_IF_LARGE, max(FEWEST_RUNS_IF_LARGE, UNITS_TIMES_RUNS // n))
-        rule = choose_rule(procedure.spread, SHARES, most)
+        rule = choose_rule(procedure.spread, SHARES, most, VARIATION)
     return Schedule(rule, POOL, procedure.spread, floored=False, batch=32)
