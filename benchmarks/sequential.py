@@ -61,15 +61,15 @@ def stratified_noise(direction, count, rng):
     )
 
 
-def power(case, effect, alternative, assignments=24, each=16, paired=0):
-    """By assignment: the power with the plain statistic, what the default adds to it, and the ideal power."""
+def power(case, effect, alternative, statistic, assignments, each, paired=0):
+    """By assignment: the power with this statistic, what the default adds to it, and the ideal power."""
     rng, plain, added, ideal = np.random.default_rng(0), [], [], []
     threshold = stats.norm.isf(0.025 if alternative == "two-sided" else 0.05)
     for k in range(assignments):
         z, x = case.draw(rng)
         direction = case.recentred(z, x)
         y = stratified_noise(direction, each, rng) + effect * x[:, None]
-        plain.append((case.test(z, y, k, "difference", alternative).pvalue <= 0.05).mean())
+        plain.append((case.test(z, y, k, statistic, alternative).pvalue <= 0.05).mean())
         ideal.append(stats.norm.sf(threshold - effect * np.linalg.norm(direction)))
         if k < paired:
             added.append((case.test(z, y, k, "adaptive", alternative).pvalue <= 0.05).mean() - plain[-1])
@@ -89,7 +89,9 @@ def half_treated():
     ]:
         case = Case(bq.Bernoulli(N, 0.5), exposure, among)
         assert case.procedure.name == "sequential"
-        plain, added, ideal = power(case, effect, "two-sided", assignments=32, paired=6)
+        plain, added, ideal = power(
+            case, effect, "two-sided", "difference", assignments=32, each=16, paired=6
+        )
         row(
             name,
             among,
@@ -101,7 +103,7 @@ def half_treated():
         )
 
 
-def fewer_treated():
+def fewer_treated(statistic="adaptive"):
     header("Fewer treated, one-sided", "Exposure", "Treated", "Radius", "Effect", "Method", "Power", "Ideal")
     six = [("any", p, radius, 0.3) for p in (0.1, 0.2) for radius in (0.005, 0.01, 0.05)]
     found = []
@@ -113,7 +115,7 @@ def fewer_treated():
     ]:
         near = bq.Spatial(COORDS, radius)
         case = Case(bq.Bernoulli(N, p), near if kind == "any" else bq.Dose(near))
-        plain, _, ideal = power(case, effect, "greater")
+        plain, _, ideal = power(case, effect, "greater", statistic, assignments=16, each=10)
         row(kind, *map(str, (p, radius, effect)), case.procedure.name, with_error(plain), f"{ideal:.2f}")
         found.append((plain, ideal))
         if len(found) == len(six):
@@ -139,7 +141,7 @@ OUTCOMES = {
 }
 
 
-def other_outcomes(assignments=24, each=8):
+def other_outcomes(assignments=20, each=8):
     case, rng, found = Case(bq.Bernoulli(N, 0.1), bq.Spatial(COORDS, 0.01)), np.random.default_rng(0), []
     for k in range(assignments):
         z, x = case.draw(rng)

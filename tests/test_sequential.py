@@ -7,6 +7,7 @@ from itertools import permutations, product
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -392,3 +393,21 @@ def test_only_the_auto_of_a_table_chooses_it():
     sites = setting_of(bq.Bernoulli(600, 0.5 * is_site), near, Among("untreated"), ~is_site)
     few = setting_of(bq.Complete(12, 6), bq.Spatial(range(12), 1), Among("untreated"))
     assert {prepare_for_table(setting, "auto").name for setting in (sites, few)} <= {"focal", "pairwise"}
+
+
+def test_no_time_goes_on_a_dose_that_the_blocks_settle():
+    design = bq.Complete(600, 20, blocks=VILLAGE)
+    procedure = prepare_for_table(setting_of(design, bq.Dose(bq.Cluster(VILLAGE)), Among("treated")), "auto")
+    assert procedure.name == "sequential" and schedule_for(procedure).rule.count == 1
+
+
+def test_effects_uses_it_unasked_on_a_network_with_half_treated():
+    rng = np.random.default_rng(0)
+    dose = bq.Dose(bq.Network.from_edges(rng.integers(120, size=(200, 2)), np.arange(120)))
+    z = rng.random(120) < 0.5
+    data = pd.DataFrame({"y": rng.normal(size=120) + 3 * z + 1.5 * dose(z), "z": z})
+    rows = bq.Experiment(data, "z", probability=0.5).effects("y", dose, rng=0).to_frame().set_index("term")
+    row = rows.loc["spillover"]
+    assert (
+        row["method"] == "sequential" and row["pvalue"] < 0.01 and row["exact_low"] < 1.5 < row["exact_high"]
+    )

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bicliquert.conditioning.forecast import forecast
+from bicliquert.conditioning.forecast import ROUNDING, forecast
 from bicliquert.conditioning.pool import ConditioningEvent, Setting
 from bicliquert.conditioning.procedure import LARGE, Procedure, Run
 from bicliquert.conditioning.reach import Coverage, Reach, coverage_of, reach_of
@@ -22,8 +22,8 @@ from bicliquert.core.bits import Floats, row_counts
 from bicliquert.core.spelling import spell
 
 # %% auto #0
-__all__ = ['MOST_STEPS', 'MOST_STEPS_IF_LARGE', 'LOPSIDED', 'EXPERIMENTS', 'RUNS_OF_EACH', 'FEWEST_SOURCES', 'why_not_sequential',
-           'best_sequential', 'sequential_or']
+__all__ = ['MOST_STEPS', 'MOST_STEPS_IF_LARGE', 'LOPSIDED', 'EXPERIMENTS', 'RUNS_OF_EACH', 'NEAR_ENOUGH', 'FEWEST_SOURCES',
+           'why_not_sequential', 'best_sequential', 'sequential_or']
 
 # %% ../../nbs/conditioning/step_plans.ipynb #c1852d6f
 MOST_STEPS = 16  # Links within a step are lost: 6% of them here, and each further step costs as much time
@@ -74,8 +74,10 @@ def _tried(procedure: Sequential) -> Sequential:
         return total
 
     information, correlation = (KEPT_BY_RANK * one for one in _contrasts(procedure, contrast_of))
-    by_step[by_step < 1e-6 * by_step.max()] = 0
-    weights = np.sqrt(by_step / (by_step.sum() or 1))
+    if information <= (ROUNDING * procedure.reach.largest) ** 2:  # No exposure varies on its own
+        return replace(procedure, weights=0 * by_step)
+    by_step[by_step < ROUNDING * by_step.max()] = 0
+    weights = np.sqrt(by_step / by_step.sum())
     return replace(procedure, weights=weights, information=information, spread=math.sqrt(1 - correlation))
 
 # %% ../../nbs/conditioning/step_plans.ipynb #0859ed5c
@@ -108,6 +110,7 @@ def best_sequential(setting: Setting) -> Sequential:
     return max(tried, key=lambda one: _worth(one.information, one.spread))
 
 # %% ../../nbs/conditioning/step_plans.ipynb #be7e3b83
+NEAR_ENOUGH = 0.95  # The trials are no sharper than this, and in a tie the sequential test is the quicker
 FEWEST_SOURCES = 40  # To take in turn. With fewer, the steps' pools are too coarse to be worth it
 
 
@@ -122,9 +125,11 @@ def _worth_of(rival: Procedure[ConditioningEvent]) -> float:
 
 
 def sequential_or(rival: Procedure[ConditioningEvent]) -> Sequential | Procedure[ConditioningEvent]:
-    "The sequential test if it can serve and is stronger than `rival`, and otherwise `rival`."
+    "The sequential test if it can serve and is about as strong as `rival` or stronger, and otherwise `rival`."
     if why_not_sequential(rival.setting):
         return rival
     ours = best_sequential(rival.setting)
-    enough = (ours.timetable.role == IN_TURN).sum() >= FEWEST_SOURCES
-    return ours if enough and _worth(ours.information, ours.spread) > _worth_of(rival) else rival
+    if (ours.timetable.role == IN_TURN).sum() < FEWEST_SOURCES:
+        return rival
+    to_beat = NEAR_ENOUGH * _worth_of(rival) - ROUNDING * ours.reach.largest
+    return ours if _worth(ours.information, ours.spread) >= to_beat else rival

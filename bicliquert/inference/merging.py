@@ -63,7 +63,12 @@ def _density(quantile: float) -> float:
     return math.exp(-(ndtri(quantile) ** 2) / 2) / math.sqrt(2 * math.pi)
 
 
-def choose_rule(spread: float, shares: Sequence[Fraction] = SHARES, most: int | None = None) -> MergingRule:
+def choose_rule(
+    spread: float,
+    shares: Sequence[Fraction] = SHARES,
+    most: int | None = None,
+    variation: float = TARGET_VARIATION,
+) -> MergingRule:
     "The rule that needs the lowest z-score, on enough conditionings to be stable."
     if spread < NO_SPREAD:
         return MergingRule(1, 1)
@@ -71,9 +76,7 @@ def choose_rule(spread: float, shares: Sequence[Fraction] = SHARES, most: int | 
     share = float(best)
     quantile_error = spread * math.sqrt(share * (1 - share)) / _density(share)
     variation_of_one = quantile_error * _density(share * TAIL) / (share * TAIL)
-    needed = min(
-        max((variation_of_one / TARGET_VARIATION) ** 2, MIN_CONDITIONINGS), most or MAX_CONDITIONINGS
-    )
+    needed = min(max((variation_of_one / variation) ** 2, MIN_CONDITIONINGS), most or MAX_CONDITIONINGS)
     multiple = math.ceil(needed / best.denominator)
     return MergingRule(multiple * best.denominator, multiple * best.numerator)
 
