@@ -25,7 +25,7 @@ paper: .venv/installed
 	$(MAKE) export
 
 benchmarks: .venv/installed
-	for name in methods doses table_power table_errors table_speed sequential sequential_speed planning scale reading decompositions; do \
+	for name in methods doses table_power table_errors effects_errors coverage_grid table_speed sequential sequential_speed planning scale reading decompositions; do \
 		TQDM_DISABLE=1 $(BIN)/python benchmarks/$$name.py || exit 1; \
 	done
 
