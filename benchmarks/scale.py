@@ -1,6 +1,6 @@
-"""A million units, beside release 0.1.0 and the machine's own limit: python benchmarks/scale.py [UNITS]
+"""A million units, beside plain SciPy and the machine's own limit: python benchmarks/scale.py [UNITS]
 
-Prints Markdown. It needs Linux and a git checkout, from which it takes the release. Each measurement has a
+Prints Markdown. It needs Linux. Each measurement has a
 process of its own, so that its peak memory is its own. Times are by the clock, with kernels already compiled,
 and each is the best of three. Threads are as the environment allows; leave OMP_NUM_THREADS unset to use all.
 """
@@ -9,7 +9,6 @@ import contextlib
 import io
 import json
 import os
-import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,8 +22,6 @@ from scipy import sparse
 
 import bicliquert as bq
 
-RELEASE = "64d442f"
-CHECKOUT = Path(__file__).resolve().parent.parent
 ASSIGNMENTS = 2000
 TREATED_SHARE = 0.1
 EDGES_PER_UNIT = 5
@@ -115,11 +112,8 @@ def measure_limits(n):
 MEASURES = {"test": measure_test, "command": measure_command, "limits": measure_limits}
 
 
-def measured(source, *arguments):
-    """One measurement, of the package in the folder `source`."""
-    found = in_new_process(__file__, *arguments, PYTHONPATH=str(source))
-    assert Path(found["package"]).is_relative_to(source), f"{found['package']} was imported instead"
-    return found
+def measured(*arguments):
+    return in_new_process(__file__, *arguments)
 
 
 def write_files(folder, n):
@@ -131,39 +125,32 @@ def write_files(folder, n):
     )
 
 
-def whole_command(source, scratch):
+def whole_command(n, scratch):
     """The command from the start of its process to the end, after a small run that compiles its kernels."""
-    measured(source, "command", scratch / "small")
-    runs = [timed(measured, source, "command", scratch / "large") for _ in range(REPEATS)]
+    write_files(scratch / "small", WARM_UP_UNITS)
+    write_files(scratch / "large", n)
+    measured("command", scratch / "small")
+    runs = [timed(measured, "command", scratch / "large") for _ in range(REPEATS)]
     seconds, found = min(runs, key=lambda run: run[0])
     return found | {"seconds": seconds}
 
 
-def compare(name, old, new):
-    same = all(old[key] == new[key] for key in ("pvalue", "n_units"))
-    same &= np.isclose(old["statistic"], new["statistic"], rtol=1e-9, atol=0)
-    times = f"{old['seconds']:.2f}", f"{new['seconds']:.2f}", f"{old['seconds'] / new['seconds']:.1f}×"
-    row(name, *times, f"{old['gb']:.2f}", f"{new['gb']:.2f}", "yes" if same else "NO")
-
-
-def beside_the_release(n, tests, scratch):
-    release = scratch / "release"
-    release.mkdir()
-    archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", RELEASE, "bicliquert"])
-    subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
-    write_files(scratch / "small", WARM_UP_UNITS)
-    write_files(scratch / "large", n)
-
-    title = f"{n:,} units, {EDGES_PER_UNIT * n:,} edges and {ASSIGNMENTS:,} assignments"
-    header(title, "Task", "0.1.0 (s)", "Now (s)", "Speed-up", "0.1.0 (GB)", "Now (GB)", "Same answer")
-    command = [whole_command(source, scratch) for source in (release, CHECKOUT)]
-    for design, found in tests.items():
-        compare(f"`biclique_test`, {design}", measured(release, "test", design, n), found)
-    compare("`bicliquert test`, from two CSV files", *command)
+def time_and_memory(n, tests):
+    header(
+        f"{n:,} units, {EDGES_PER_UNIT * n:,} edges and {ASSIGNMENTS:,} assignments",
+        "Task",
+        "Seconds",
+        "Peak (GB)",
+    )
+    tasks = {f"`biclique_test`, {design}": found for design, found in tests.items()}
+    with TemporaryDirectory() as scratch:
+        tasks["`bicliquert test`, from two CSV files"] = whole_command(n, Path(scratch))
+    for name, found in tasks.items():
+        row(name, f"{found['seconds']:.2f}", f"{found['gb']:.2f}")
 
 
 def beside_the_limits(n, tests):
-    limits = measured(CHECKOUT, "limits", n)
+    limits = measured("limits", n)
     columns = "Design", "Test (s)", "Reading (s)", "Test / reading", "Plain SciPy (s)", "Plain / test"
     header("The test beside the machine's limit, and beside plain SciPy", *columns)
     reading, plain = limits["reading"], limits["plain"]
@@ -195,8 +182,8 @@ def growth(n, tests):
     title = "Ten times the units in `biclique_test`; memory is the peak above an idle process's"
     header(title, "Case", *columns[:2], "Growth", *columns[2:], "Growth")
     for case, name in cases.items():
-        small = measured(CHECKOUT, "test", case, n // 10)
-        large = tests.get(case) or measured(CHECKOUT, "test", case, n)
+        small = measured("test", case, n // 10)
+        large = tests.get(case) or measured("test", case, n)
         seconds = [found["seconds"] for found in (small, large)]
         memory = [found["gb"] - found["idle_gb"] for found in (small, large)]
         cells = [(f"{low:.2f}", f"{high:.2f}", f"{high / low:.1f}×") for low, high in (seconds, memory)]
@@ -205,9 +192,8 @@ def growth(n, tests):
 
 def main(n):
     print(f"Processor: {processor()}. OMP_NUM_THREADS is {os.environ.get('OMP_NUM_THREADS') or 'not set'}.")
-    tests = {design: measured(CHECKOUT, "test", design, n) for design in ("Bernoulli", "Complete")}
-    with TemporaryDirectory() as scratch:
-        beside_the_release(n, tests, Path(scratch).resolve())
+    tests = {design: measured("test", design, n) for design in ("Bernoulli", "Complete")}
+    time_and_memory(n, tests)
     beside_the_limits(n, tests)
     growth(n, tests)
 
@@ -215,6 +201,6 @@ def main(n):
 if __name__ == "__main__":
     kind, *words = sys.argv[1:] or ["1000000"]
     if kind in MEASURES:
-        print(json.dumps(MEASURES[kind](*words) | {"gb": peak_gb(), "package": bq.__file__}))
+        print(json.dumps(MEASURES[kind](*words) | {"gb": peak_gb()}))
     else:
         main(int(kind))

@@ -130,7 +130,7 @@ FIGURES = [
     "exact_low",
     "exact_high",
 ]
-CORRECTED = {"outer": ("std_error", "ci_low", "ci_high")}
+CORRECTED = {"outer": ("ci_low", "ci_high")}
 
 
 def figures(name):

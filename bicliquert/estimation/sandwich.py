@@ -105,9 +105,8 @@ def hidden_by_dummies(
     after, before = np.split(overlap.pair_sums(units, both, roughly=True), 2)
     after, before = after * correction.for_pairs, before * max(correction.for_pairs, factor)
     after = np.maximum(after, correction.for_units * np.square(both[:, : len(after)]).sum(axis=0))
-    return np.sqrt(
-        np.divide(before, after, out=np.ones_like(after), where=(before > MATERIAL * after) & (after > 0))
-    )
+    is_hidden = (before > MATERIAL * after) & (after > 0)
+    return np.asarray(np.sqrt(np.divide(before, after, out=np.ones_like(after), where=is_hidden)))
 
 # %% ../../nbs/estimation/sandwich.ipynb #6883fef9
 def sandwich(
