@@ -33,14 +33,15 @@ ADJUSTED = {"covariates": AGE, "eligible": UNIT % 4 > 0}
 
 CASES = {  # The design, the exposure and the other keywords
     "coins at 0.2, any within 0.025": (bq.Bernoulli(N, 0.2), NEAR, {}),
-    "the same, focal": (bq.Bernoulli(N, 0.2), NEAR, {"method": "focal"}),
-    "the same, pairwise": (bq.Bernoulli(N, 0.2), NEAR, {"method": "pairwise", "statistic": "difference"}),
+    "coins at 0.2, focal": (bq.Bernoulli(N, 0.2), NEAR, {"method": "focal"}),
+    "coins at 0.2, pairwise": (bq.Bernoulli(N, 0.2), NEAR, {"method": "pairwise", "statistic": "difference"}),
     "coins at 0.5, number in village, among all": (bq.Bernoulli(N, 0.5), IN_VILLAGE, {"among": "all"}),
     "blocks, two rings, covariate, 3/4 eligible": (bq.Complete(N, 25, blocks=BLOCK), RINGS, ADJUSTED),
     "pairs, network, among treated": (bq.Complete(N, 1, blocks=PAIR), bq.Dose(CIRCLE), {"among": "treated"}),
     "villages whole, network": (bq.Complete(N, 20, clusters=VILLAGE), bq.Dose(CIRCLE), {}),
     "two stages, homes of two": (bq.TwoStage(PAIR, 100), None, {}),
     "saturations 0, 50%": (TRIAL, None, {}),
+    "saturations 0, 50% in 16 villages": (bq.Saturation(UNIT // 25, [0, 0.5], [8, 8]), None, {}),
     "saturations 0, 30, 70% in blocks, among all": (THREE_ARMS, None, {"among": "all"}),
     "clustered outcomes: villages whole": (
         bq.Complete(N, 20, clusters=VILLAGE),

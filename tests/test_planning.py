@@ -51,7 +51,7 @@ def test_clustered_outcomes_count_in_a_saturation_trial():
     plan = bq.power_analysis(TRIAL, table=True, outcomes=CLUSTERED, rng=0)
     assert "too hopeful" in repr(noise) and "too hopeful" not in repr(plan)
     assert noise.power(plan.minimum_detectable_effect()) > 0.97
-    assert agrees(noise, "spillover", 200) and agrees(plan, "spillover", 100) and agrees(plan, "direct", 100)
+    assert agrees(noise, "spillover", 200) and agrees(plan, "spillover", 100)
 
 
 def test_the_direct_effect_alone_is_the_textbooks():

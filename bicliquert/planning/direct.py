@@ -12,12 +12,13 @@ import numpy as np
 
 from bicliquert.conditioning.forecast import ROUNDING
 from bicliquert.conditioning.saturations import CompareSaturations
-from bicliquert.core.bits import Floats, column
+from bicliquert.core.bits import Floats, Indices, column
 from bicliquert.designs.design import randomization_of
 from bicliquert.estimation.average import Recentring
 from bicliquert.estimation.direct_test import direct_findings, unexplained_treatment
 from bicliquert.estimation.expected import Mappings
 from bicliquert.estimation.model import controls_of
+from bicliquert.estimation.overlap import Overlap
 from bicliquert.estimation.shares import Shares
 from bicliquert.inference.adaptive import Surroundings
 from bicliquert.inference.all_rows import TableOptions
@@ -25,9 +26,26 @@ from bicliquert.planning.baseline import Baseline
 from bicliquert.planning.formula import StudentForecast
 
 # %% auto #0
-__all__ = ['DRAWS', 'DRAWS_FOR_OUTCOMES', 'MOST_CELLS', 'FEWEST_FOR_OUTCOMES', 'CLEARLY_ALIKE', 'STEADIED', 'DirectTest']
+__all__ = ['DRAWS_FOR_LEAN', 'MOST_LEAN', 'DRAWS', 'DRAWS_FOR_OUTCOMES', 'MOST_CELLS', 'FEWEST_FOR_OUTCOMES', 'CLEARLY_ALIKE',
+           'STEADIED', 'DirectTest']
 
 # %% ../../nbs/planning/direct.ipynb #78735efe
+DRAWS_FOR_LEAN = 1000
+MOST_LEAN = 0.4  # The approximation is of the first order
+
+
+def _variances(errors: Floats, units: Indices, overlap: Overlap) -> Floats:
+    return np.maximum(overlap.pair_sums(units, errors, roughly=True), np.square(errors).sum(axis=0))
+
+
+def _lean(estimates: Floats, variances: Floats) -> float:
+    "2κ, from the estimate and its variance under each of some assignments."
+    if len(estimates) < 3 or min(estimates.std(), variances.mean()) < ROUNDING:
+        return 0.0
+    slope = np.cov(estimates, variances)[0, 1] / (estimates.std() * variances.mean())
+    return float(np.clip(slope, -MOST_LEAN, MOST_LEAN))
+
+# %% ../../nbs/planning/direct.ipynb #2714ab18
 DRAWS = 64  # ‖r‖ varies little
 DRAWS_FOR_OUTCOMES = 8000  # A standard deviation to 1%
 MOST_CELLS = 20_000_000  # Units times assignments: about a second
@@ -45,9 +63,13 @@ def _forecast(recentring: Recentring, baseline: Baseline, rng: np.random.Generat
     controls = controls_of(recentring, units, baseline.regressors)
     lengths, noise = [], []
     concentration: list[float] = []
+    variances: list[float] = []
+    y = None if baseline.y is None else controls.residuals(baseline.y[units])
     for direction, length in unexplained_treatment(recentring, draws, units, controls):
         lengths.append(length)
-        noise.append(np.ones(len(length)) if baseline.y is None else baseline.y[units] @ direction)
+        noise.append(np.ones(len(length)) if y is None else y @ direction)
+        if y is not None and len(variances) < DRAWS_FOR_LEAN:
+            variances.extend(_variances(direction * y[:, None], units, overlap))
         if len(concentration) < DRAWS:  # The reciprocal of the number of independent neighbourhoods
             concentration.extend(overlap.pair_sums(units, np.square(direction[:, :DRAWS]), roughly=True))
     weights = draws.pool.weights / draws.pool.weights.sum()
@@ -56,7 +78,8 @@ def _forecast(recentring: Recentring, baseline: Baseline, rng: np.random.Generat
     tied = float(np.median(weights)) if draws.pool.enumerated else ROUNDING
     independent = 1 / max(float(np.mean(concentration)), 1 / len(units))
     ways = max(independent - 1, 1) * (STEADIED if variance < CLEARLY_ALIKE else 1)
-    return StudentForecast(signal, tied, signal, 1 / ways)
+    lean = _lean(np.hstack(noise)[: len(variances)], np.array(variances))
+    return StudentForecast(signal, tied, signal, 1 / ways, lean=lean)
 
 # %% ../../nbs/planning/direct.ipynb #c9e70a7c
 @dataclass(frozen=True, eq=False)

@@ -351,7 +351,7 @@ def _lines(analysis: PowerAnalysis) -> list[tuple[str, str]]:
     if _is_table(plan):
         lines = [("Found 80% of the time", f"by the exact p-values, {level}, before adjustment")]
         for k, row in enumerate(plan.rows):
-            which = "" if row.term == "direct" else f"{row.contrast}, among {row.among}; "
+            which = "" if row.term == "direct" else f"{row.contrast}, among {row.among} units; "
             label = row.contrast if row.term == "direct" else "Spillover"
             lines.append((label, f"{_found(analysis, k)} ({which}{_method(row)})"))
         lines.append(("Assumed", plan.assumed))
