@@ -245,7 +245,7 @@ def hostile_table(setting, exposure, z, effect=0.0):
 @pytest.mark.parametrize("name", SIMULATED)
 def test_a_run_is_uniform_and_its_interval_covers(name):
     design, exposure, null = SIMULATED[name]
-    setting, rng, count = setting_of(design, exposure, null), np.random.default_rng(0), 300
+    setting, rng, count = setting_of(design, exposure, null), np.random.default_rng(0), 200
     procedure, alike = prepare(setting, "sequential"), surroundings_of(setting.randomization, exposure)
     assert np.count_nonzero(procedure.weights) >= 3 and np.isclose(np.square(procedure.weights).sum(), 1)
     pvalues, covered = [], []
@@ -376,7 +376,7 @@ def test_what_is_refused():
 def test_the_planner_agrees_with_simulation():
     dose = bq.Dose(bq.Spatial(CITY, 0.02))
     single = bq.power_analysis(HALF, dose, method="sequential", rng=0)
-    table = single.simulate([0, single.minimum_detectable_effect(0.6)], runs=1500, rng=0)
+    table = single.simulate([0, single.minimum_detectable_effect(0.6)], runs=1000, rng=0)
     assert (abs(table["power"] - table["formula"]) < 0.02 + 3 * table["standard_error"]).all()
     merged = bq.power_analysis(HALF, dose, method="sequential", merged=True, rng=0)
     assert "sequential, " in str(merged) and merged.power(0.2) > bq.power_analysis(

@@ -83,7 +83,7 @@ def _tried(procedure: Sequential) -> Sequential:
 # %% ../../nbs/conditioning/step_plans.ipynb #0859ed5c
 def _worth(information: float, spread: float) -> float:
     "One over the effect that the merged test finds 70% of the time."
-    return math.sqrt(information) / (2.8 - 1.1 * spread**2)
+    return math.sqrt(information) / (2.87 - 1.2 * spread**2)
 
 # %% ../../nbs/conditioning/step_plans.ipynb #a817bec1
 def why_not_sequential(setting: Setting) -> str:
