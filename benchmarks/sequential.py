@@ -35,6 +35,12 @@ class Case:
         z = self.procedure.simulated(rng)[1]
         return z, exposure_under(self.setting.hypothesis, z)
 
+    def stratified_draws(self, count, rng):
+        """Assignments in order of their information, one from each of `count` equal slices of the design."""
+        draws = [self.draw(rng) for _ in range(40 * count)]
+        draws.sort(key=lambda draw: np.linalg.norm(self.recentred(*draw)))
+        return [draws[40 * k + rng.integers(40)] for k in range(count)]
+
     def test(
         self, z, outcomes, seed, statistic="adaptive", alternative="two-sided", alpha=None, schedule=None
     ):
@@ -65,13 +71,12 @@ def power(case, effect, alternative, statistic, assignments, each, paired=0):
     """By assignment: the power with this statistic, what the default adds to it, and the ideal power."""
     rng, plain, added, ideal = np.random.default_rng(0), [], [], []
     threshold = stats.norm.isf(0.025 if alternative == "two-sided" else 0.05)
-    for k in range(assignments):
-        z, x = case.draw(rng)
+    for k, (z, x) in enumerate(case.stratified_draws(assignments, rng)):
         direction = case.recentred(z, x)
         y = stratified_noise(direction, each, rng) + effect * x[:, None]
         plain.append((case.test(z, y, k, statistic, alternative).pvalue <= 0.05).mean())
         ideal.append(stats.norm.sf(threshold - effect * np.linalg.norm(direction)))
-        if k < paired:
+        if paired and k % (assignments // paired) == 0:
             added.append((case.test(z, y, k, "adaptive", alternative).pvalue <= 0.05).mean() - plain[-1])
     return np.array(plain), added, np.mean(ideal)
 
@@ -90,14 +95,14 @@ def half_treated():
         case = Case(bq.Bernoulli(N, 0.5), exposure, among)
         assert case.procedure.name == "sequential"
         plain, added, ideal = power(
-            case, effect, "two-sided", "difference", assignments=32, each=16, paired=6
+            case, effect, "two-sided", "difference", assignments=32, each=16, paired=8
         )
         row(
             name,
             among,
             str(effect),
             str(case.schedule.rule.count),
-            with_error(plain),
+            with_error(plain, in_order=True),
             with_error(added),
             f"{ideal:.2f}",
         )
@@ -115,8 +120,16 @@ def fewer_treated(statistic="adaptive"):
     ]:
         near = bq.Spatial(COORDS, radius)
         case = Case(bq.Bernoulli(N, p), near if kind == "any" else bq.Dose(near))
-        plain, _, ideal = power(case, effect, "greater", statistic, assignments=16, each=10)
-        row(kind, *map(str, (p, radius, effect)), case.procedure.name, with_error(plain), f"{ideal:.2f}")
+        plain, _, ideal = power(
+            case, effect, "greater", statistic, assignments=32 if kind == "any" else 16, each=12
+        )
+        row(
+            kind,
+            *map(str, (p, radius, effect)),
+            case.procedure.name,
+            with_error(plain, in_order=True),
+            f"{ideal:.2f}",
+        )
         found.append((plain, ideal))
         if len(found) == len(six):
             means, ideals = zip(*found, strict=True)
@@ -126,7 +139,7 @@ def fewer_treated(statistic="adaptive"):
                 "",
                 "",
                 "",
-                with_error(np.mean(means, axis=0)),
+                with_error(np.mean(means, axis=0), in_order=True),
                 f"{np.mean(ideals):.2f}",
             )
 
@@ -141,10 +154,9 @@ OUTCOMES = {
 }
 
 
-def other_outcomes(assignments=20, each=8):
+def other_outcomes(assignments=48, each=8):
     case, rng, found = Case(bq.Bernoulli(N, 0.1), bq.Spatial(COORDS, 0.01)), np.random.default_rng(0), []
-    for k in range(assignments):
-        z, x = case.draw(rng)
+    for k, (z, x) in enumerate(case.stratified_draws(assignments, rng)):
         parts = x[:, None], stratified_noise(case.recentred(z, x), each, rng), FIELD(rng, each)
         pvalues = case.test(
             z, np.hstack([make(*parts) for make in OUTCOMES.values()]), k, alternative="greater"
@@ -154,7 +166,7 @@ def other_outcomes(assignments=20, each=8):
         f"Skewed and correlated outcomes, one-sided, by the {case.procedure.name} test", "Outcome", "Power"
     )
     for name, one in zip(OUTCOMES, np.transpose(found), strict=True):
-        row(name, with_error(one))
+        row(name, with_error(one, in_order=True))
 
 
 def errors(experiments=2000):

@@ -36,10 +36,11 @@ def observations_of(outcomes, surroundings):
     return Observations(outcomes, [everyone], Regressors.of(np.zeros((n, 0))), surroundings)
 
 
-def with_error(by_assignment):
-    """A mean, and its standard error from the spread between assignments."""
+def with_error(by_assignment, in_order=False):
+    """A mean and its standard error. If the values are `in_order` of their strata, each is set beside the next."""
     values = np.asarray(by_assignment, dtype=float)
-    return f"{values.mean():.3f} ± {values.std(ddof=1) / np.sqrt(len(values)):.3f}"
+    variance = np.mean(np.diff(values) ** 2) / 2 if in_order else values.var(ddof=1)
+    return f"{values.mean():.3f} ± {np.sqrt(variance / len(values)):.3f}"
 
 
 def table(title, columns, rows):

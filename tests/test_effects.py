@@ -217,6 +217,7 @@ def test_a_saturation_trial():
         frame = trial.effects("y", among=["untreated", "treated"], statistic="difference", rng=0).to_frame()
     assert frame["estimate"].tolist() == pytest.approx([2 - 2 * 0.45, 0.9, 1.8, 0.3, 3])
     assert "extrapolates" in frame["notes"].iloc[-1]
+    assert frame["notes"].str.contains("one treated neighbour fewer").tolist() == [True] + [False] * 4
 
 
 def test_lost_rows_are_noted_with_an_explicit_exposure():
@@ -315,6 +316,26 @@ def test_spillover_alone_does_not_trip_the_direct_test_and_a_direct_effect_does(
         np.array(list(direct_pvalues(bq.Bernoulli(N, 0.4), MATES, outcomes, runs))) <= 0.05
     ).sum(axis=0)
     assert max(without) <= stats.binom.ppf(0.999, runs, 0.05) and with_direct > 0.9 * runs
+
+
+@pytest.mark.parametrize("clusters", ["at two saturations", "treated whole"])
+def test_spillover_alone_does_not_trip_the_direct_test_in_clusters(clusters, monkeypatch):
+    monkeypatch.setattr(direct_test, "_pool_size", lambda n: 120)
+    rng, village, runs = np.random.default_rng(0), np.arange(N) // 6, 200
+    places = 14 * rng.random((N // 6, 2))[village] + 0.3 * rng.normal(size=(N, 2))
+    design, dose = {
+        "at two saturations": (
+            bq.Saturation(village, [1 / 6, 5 / 6], [50, 50]),
+            bq.Dose(bq.Cluster(village)),
+        ),
+        "treated whole": (
+            bq.Complete(N, 50, clusters=village),
+            bq.Dose(bq.Spatial(places, 0.8), clusters=village),
+        ),
+    }[clusters]
+    noise = rng.normal(size=(N, 1))
+    pvalues = np.array(list(direct_pvalues(design, dose, lambda z: noise + 10 * dose(z)[:, None], runs)))
+    assert (pvalues <= 0.05).sum() <= stats.binom.ppf(0.999, runs, 0.05)
 
 
 def test_an_inert_outer_ring_shows_nothing_where_villages_are_treated_whole():

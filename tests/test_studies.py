@@ -31,7 +31,7 @@ def test_the_variable_sets_the_size(value, full, monkeypatch):
 @pytest.mark.parametrize("name", ["formula_check", "random_graphs", "spatial"])
 def test_saved_outputs_are_full_size_and_quiet(name):
     saved = outputs(f"studies/{name}")
-    assert saved[0].text.startswith("Full size."), "run `make paper`"
+    assert any(output.get("text", "").startswith("Full size.") for output in saved), "run `make paper`"
     assert not [output for output in saved if output.get("name") == "stderr"]
 
 

@@ -36,8 +36,8 @@ from bicliquert.designs.mechanisms import constant
 
 # %% auto #0
 __all__ = ['MOST_ASSIGNMENTS', 'ROUNDING', 'MANY_UNITS', 'ROWS_AT_ONCE', 'TINY_WEIGHT', 'DOSE_ROUNDING', 'WORDS_FOR_VARIANCE',
-           'LEAST_NOISE_SHARE', 'SAMPLED_COLUMNS', 'TELLING_THETA', 'LEVELS', 'LEAST_THETA0', 'Forecast',
-           'expected_doses', 'forecast', 'CloserForecast', 'BicliqueForecast', 'PairedForecast', 'closer_forecast',
+           'LEAST_NOISE_SHARE', 'SAMPLED_COLUMNS', 'TELLING_THETA', 'LEVELS', 'LEAST_THETA0', 'Forecast', 'forecast',
+           'expected_doses', 'CloserForecast', 'BicliqueForecast', 'PairedForecast', 'closer_forecast',
            'predicted_powers']
 
 # %% ../../nbs/conditioning/forecast.ipynb #16cf65e3
@@ -87,6 +87,17 @@ def _tied(event: ConditioningEvent) -> float:
             break
     share = pool.weights[unpack(same, pool.m)].sum() / pool.weights.sum()
     return float(max(TINY_WEIGHT, share))
+
+# %% ../../nbs/conditioning/forecast.ipynb #f6cdecc6
+def forecast(event: ConditioningEvent, covariates: Covariates | None) -> Forecast:
+    "Θ₀ and the ties of an event. If it is paired, Θ₀ ignores the covariates, and power needs `closer_forecast`."
+    if event.is_dose:
+        return _dose_forecast(event, covariates)
+    if event.paired:
+        return Forecast(_paired_theta0(event), _tied(event))
+    graph = event.graph
+    of_rows = None if covariates is None else covariates[graph.units]
+    return Forecast(packed_theta0(graph.conditions, graph.m, of_rows, event.condition_sizes), _tied(event))
 
 # %% ../../nbs/conditioning/forecast.ipynb #98f43409
 def _paired_theta0(event: ConditioningEvent) -> float:
@@ -144,17 +155,6 @@ def _dose_forecast(event: ConditioningEvent, covariates: Covariates | None) -> F
     same = np.abs(sums - sums[pool.observed]) <= DOSE_ROUNDING * x.largest * len(expected)
     tied = max(TINY_WEIGHT, pool.weights[same].sum() / pool.weights.sum())
     return Forecast(theta0 if theta0 > ROUNDING * x.largest else 0.0, float(tied))
-
-# %% ../../nbs/conditioning/forecast.ipynb #b3721225
-def forecast(event: ConditioningEvent, covariates: Covariates | None) -> Forecast:
-    "Θ₀ and the ties of an event. If it is paired, Θ₀ ignores the covariates, and power needs `closer_forecast`."
-    if event.is_dose:
-        return _dose_forecast(event, covariates)
-    if event.paired:
-        return Forecast(_paired_theta0(event), _tied(event))
-    graph = event.graph
-    of_rows = None if covariates is None else covariates[graph.units]
-    return Forecast(packed_theta0(graph.conditions, graph.m, of_rows, event.condition_sizes), _tied(event))
 
 # %% ../../nbs/conditioning/forecast.ipynb #08414f98
 @dataclass(frozen=True)

@@ -228,9 +228,9 @@ class ConditioningEvent:
             return row_counts(self.amounts.bits) / row_counts(self.graph.edges)
         return self.amounts.mean(self.pool.weights)
 
-    def contrast(self) -> Floats:
-        "For each unit: if it is focal, its observed exposure less the expected one, centred; and otherwise 0."
-        contrast = np.zeros(len(self.pool.z))
+    def contrast(self, n: int) -> Floats:
+        "For each of the `n` units: its observed exposure less the expected one, centred; or 0 if it is not focal."
+        contrast = np.zeros(n)
         if len(self.graph.units):
             recentred = self.amounts.column(self.pool.observed) - self.expected
             contrast[self.graph.units] = recentred - recentred.mean()

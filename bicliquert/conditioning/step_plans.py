@@ -120,7 +120,8 @@ def _worth_of(rival: Procedure[ConditioningEvent]) -> float:
         event = rival.condition(z, 64, rng)
         shared = row_counts(event.graph.edges).sum() / max(1, len(event.graph.units) * event.pool.m)
         return _worth(forecast(event, None).theta0 ** 2 / (2 - shared), 0)
-    information, correlation = _contrasts(replace(rival, in_table=True), ConditioningEvent.contrast)
+    n = rival.setting.design.n
+    information, correlation = _contrasts(replace(rival, in_table=True), lambda event: event.contrast(n))
     return _worth(information, math.sqrt(1 - correlation))
 
 

@@ -21,7 +21,7 @@ from bicliquert.designs.two_stage import TwoStageRandomization
 from bicliquert.exposures.neighbours import links_between
 
 # %% auto #0
-__all__ = ['DRAWS', 'MOST_COMPARED', 'drawn_together', 'chance_of_treatment', 'can_be_treated', 'left_to_chance', 'treated_whole',
+__all__ = ['DRAWS', 'MOST_COMPARED', 'drawn_together', 'chance_of_treatment', 'share_treated', 'left_to_chance', 'treated_whole',
            'block_of_each']
 
 # %% ../../nbs/designs/together.ipynb #a726d37d
@@ -75,7 +75,7 @@ def chance_of_treatment(randomization: Randomization) -> Floats | None:
     return mechanism.chance if randomized_as is None else mechanism.chance[randomized_as]
 
 
-def _share_treated(randomization: Randomization) -> Floats:
+def share_treated(randomization: Randomization) -> Floats:
     "The same, or else each unit's share of some draws."
     chance = chance_of_treatment(randomization)
     if chance is not None:
@@ -83,16 +83,11 @@ def _share_treated(randomization: Randomization) -> Floats:
     return row_counts(randomization.draw(4 * DRAWS, stream(0, "together"))) / (4 * DRAWS)
 
 
-def can_be_treated(randomization: Randomization) -> Mask:
-    "The units that are treated in some assignment."
-    return _share_treated(randomization) > 0
-
-
 def left_to_chance(randomization: Randomization) -> Mask:
     "The units that are treated in some assignments and not in others. In two stages, all are taken to be."
     if isinstance(randomization.mechanism, (TwoStageRandomization, BernoulliWithinClusters)):
         return np.ones(randomization.n, bool)
-    share = _share_treated(randomization)
+    share = share_treated(randomization)
     return (share > 0) & (share < 1)
 
 # %% ../../nbs/designs/together.ipynb #80566c49

@@ -9,7 +9,7 @@ An estimate uses every unit and no seed. It rests on one idea: an exposure less 
 - `sandwich` gives standard errors, by sums over the pairs of units that `overlap`.
 - `dummies` keeps a category's dummies from undoing the recentring.
 
-**To add a term,** write a function in `model` that returns its weights on the coefficients, as `_total` does, and call it from `terms_of`. Then list it, with its label and its exact test, in `experiments.terms.wanted_terms`. It joins the grid in `benchmarks/coverage.py` with its true value.
+**To add a term,** write a function in `model` that returns its weights on the coefficients, as `_total` does, and call it from `terms_of`. Then list it, with its label and its exact test, in `experiments.terms.wanted_terms`. It joins the grid in `benchmarks/coverage_grid.py` with its true value.
 
 **To add a kind of exposure** that is no function of who is treated, subclass `Exposures`, as `Shares` does."""
 

@@ -55,9 +55,7 @@ def _studentized(
     for column, slope in zip(columns, slopes, strict=True):
         errors -= column * slope
     errors *= controls.weights * columns[-1]
-    variance = np.maximum(
-        overlap.pair_sums(units, errors, roughly=True), np.einsum("ij,ij->j", errors, errors)
-    )
+    variance = overlap.variances(units, errors)
     return np.asarray(slopes[-1] / np.sqrt(slopes[-1] ** 2 + variance + NEGLIGIBLE**2))
 
 # %% ../../nbs/estimation/direct_test.ipynb #dc68b613
@@ -82,8 +80,8 @@ def _recentred(recentring: Recentring, draws: Draws, units: Indices) -> Iterator
             varying = [
                 k for k, one in enumerate(x) if np.abs(surprise[k]).max() > NEGLIGIBLE * np.abs(one).max()
             ]
-            if not recentring.exposures.in_whole_clusters:
-                centres = expectation.overall[:, 1, units, None].repeat(2, axis=2)
+            varies = np.ones((len(x), 2), bool)
+            centres = recentring.exposures.centres(expectation, varies)[:, units]
         columns = [x[k] - np.where(z, centres[k, :, 1:], centres[k, :, :1]) for k in varying]
         yield [*columns, z - expectation.chance[1, units, 1:]]
 

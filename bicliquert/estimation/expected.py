@@ -22,10 +22,11 @@ from bicliquert.core.kernels import kernel
 from bicliquert.core.streams import stream
 from bicliquert.designs.any_design import SampledMechanism
 from bicliquert.designs.design import Design, randomization_of
+from bicliquert.designs.mechanisms import BernoulliTrials
 from bicliquert.designs.together import (
-    can_be_treated,
     chance_of_treatment,
     drawn_together,
+    share_treated,
     treated_whole,
 )
 from bicliquert.estimation.overlap import Overlap, linked_directly, overlap_of
@@ -279,14 +280,24 @@ class Mappings(Exposures):
         return [Comparison(start, own, tuple(range(start + 1, end))) for start, end in pairwise(starts)]
 
     def centres(self, expectation: Expectation, varies: Mask) -> Floats:
-        return _centres(expectation, varies & ~np.bool_(self.in_whole_clusters))
+        centres = _centres(expectation, varies & (not self.in_whole_clusters))
+        if self.in_whole_clusters and varies.any():
+            mean = expectation.overall.mean(axis=1)[:, :, None]
+            has_other_sources = np.diff(self.overlap.sources.indptr)[self.overlap.kind] > 1
+            free = varies[:, None, :] & (expectation.uncertain & has_other_sources)[:, None]
+            centres = np.where(free, mean + self.by_own_cluster, centres)
+        return centres
+
+    @cached_property
+    def by_own_cluster(self) -> Floats:
+        return _by_own_cluster(self)
 
     def is_dose(self, comparison: Comparison) -> bool:
         return isinstance(self.exposures[self.comparisons(comparison.own).index(comparison)], Dose)
 
     @cached_property
     def extremes(self) -> Extremes:
-        treatable = can_be_treated(randomization_of(self.design))
+        treatable = share_treated(randomization_of(self.design)) > 0
         return Extremes(self.seen(np.zeros_like(treatable)), self.seen(treatable))
 
     @cached_property
@@ -304,3 +315,15 @@ class Mappings(Exposures):
     @cached_property
     def cluster(self) -> Indices:
         return drawn_together(randomization_of(self.design))
+
+# %% ../../nbs/estimation/expected.ipynb #35e35eb7
+def _by_own_cluster(exposures: Mappings) -> Floats:
+    "Columns by units by own treatments: how far treating the unit's cluster, or not, moves its exposure."
+    chance = share_treated(randomization_of(exposures.design))
+    _, first, cluster = np.unique(
+        np.c_[exposures.cluster, chance], axis=0, return_index=True, return_inverse=True
+    )
+    m = min(max(CELLS // len(chance), FEWEST_DRAWS), MOST_DRAWS)
+    z = BernoulliTrials(chance[first]).draw(m, stream(0, "own cluster"))[cluster.ravel()]
+    expectation = _simulated(exposures.under(Pool(z, np.ones(m), observed=0, enumerated=False)), None)
+    return np.asarray((expectation.given - expectation.overall[..., None]).mean(axis=1))

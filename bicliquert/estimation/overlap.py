@@ -97,6 +97,12 @@ class Overlap:
         own, later, scale = _walked(self, units, values, roughly)
         return np.asarray(scale * np.einsum("ij,ij->j", own, own + 2 * later))
 
+    def variances(self, units: Indices, values: Floats) -> Floats:
+        "The same, roughly, and never less than the sum over single kinds."
+        own, later, scale = _walked(self, units, values, roughly=True)
+        squares, products = np.einsum("ij,ij->j", own, own), np.einsum("ij,ij->j", own, later)
+        return np.asarray(scale * (squares + 2 * np.maximum(products, 0)))
+
     def pair_products(self, units: Indices, values: Floats) -> Floats:
         "The same for every two columns, as a matrix."
         own, later, _ = _walked(self, units, values, roughly=False)

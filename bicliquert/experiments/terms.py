@@ -13,21 +13,24 @@ import numpy as np
 from bicliquert.core.bits import Floats, Mask
 from bicliquert.core.least_squares import LeastSquares
 from bicliquert.core.spelling import spell
+from bicliquert.designs.design import randomization_of
+from bicliquert.designs.two_stage import TwoStageRandomization
 from bicliquert.estimation.average import NEGLIGIBLE, Recentring
 from bicliquert.estimation.dummies import has_dummies, variance_of_treatment
-from bicliquert.estimation.expected import Comparison, Seen
+from bicliquert.estimation.expected import Comparison, Mappings, Seen
 from bicliquert.estimation.model import Key, Model, Term, terms_of
 from bicliquert.estimation.shares import Shares
 from bicliquert.experiments.contrasts import TableContrast
 from bicliquert.experiments.variables import Variables
+from bicliquert.exposures.doses import Dose
 from bicliquert.exposures.mappings import Custom
 from bicliquert.exposures.own_treatment import AMONG
 from bicliquert.inference.adaptive import Surroundings
 from bicliquert.inference.notes import if_offered_to_some
 
 # %% auto #0
-__all__ = ['NEAR_AN_END', 'UNEQUAL', 'FEW_AT_AN_END', 'Wanted', 'wanted_terms', 'Fitting', 'Fitted', 'fit_all', 'why_left_out',
-           'term_note']
+__all__ = ['NEAR_AN_END', 'UNEQUAL', 'FEW_AT_AN_END', 'SMALL_CLUSTER', 'Wanted', 'wanted_terms', 'Fitting', 'Fitted', 'fit_all',
+           'why_left_out', 'term_note']
 
 # %% ../../nbs/experiments/terms.ipynb #9b4f0243
 class Wanted(NamedTuple):
@@ -114,6 +117,7 @@ def why_left_out(wanted: Wanted, seen: Seen, eligible: Mask) -> str:
 NEAR_AN_END = 0.2  # Within this share of the way from nobody treated to everyone
 UNEQUAL = 0.05  # The weights' standard deviation, as a share of their mean
 FEW_AT_AN_END = 0.05  # Of the units that can be exposed
+SMALL_CLUSTER = 20  # With fewer members, one of them is over 5% of the others
 
 
 def _inseparable(model: Model, contrasts: Sequence[TableContrast]) -> str:
@@ -154,10 +158,28 @@ def _weighs_unequally(model: Model) -> bool:
     return bool(len(one) > 1 and np.cov(one, other)[0, 1] > (UNEQUAL * one.mean()) ** 2)
 
 
+def _one_fewer(model: Model, contrasts: Sequence[TableContrast]) -> str:
+    "A sentence, if fixed counts give the treated of a small cluster less exposure than its untreated."
+    exposures = model.recentring.exposures
+    if isinstance(exposures, Mappings):
+        has_dose = any(isinstance(one.exposure, Dose) for one in contrasts)
+        is_fixed = has_dose and isinstance(
+            randomization_of(exposures.design).mechanism, TwoStageRandomization
+        )
+    else:
+        is_fixed = isinstance(exposures, Shares) and exposures.fixed_counts
+    if not is_fixed or np.median(np.unique(exposures.cluster, return_counts=True)[1]) >= SMALL_CLUSTER:
+        return ""
+    return (
+        "With a fixed count in each cluster, the treated have one treated neighbour fewer than the untreated. "
+        "A strong spillover can show as a direct effect."
+    )
+
+
 def term_note(wanted: Wanted, model: Model, contrasts: Sequence[TableContrast]) -> str:
     "What a reader must know about a direct or a total effect; empty if nothing."
     if wanted.key == "direct":
-        return _inseparable(model, contrasts)
+        return _inseparable(model, contrasts) or _one_fewer(model, contrasts)
     if wanted.key != "total":
         return ""
     at_ends = [(np.mean(way <= NEAR_AN_END), np.mean(way >= 1 - NEAR_AN_END)) for way in _how_far(model)]

@@ -39,7 +39,7 @@ def _spread(procedure: Procedure[ConditioningEvent]) -> float:
     for _ in range(SIMULATED_EXPERIMENTS if n <= LARGE else 1):
         simulated, z = procedure.simulated(rng)
         events = (simulated.condition(z, TRIAL_POOL, rng) for _ in range(RUNS_OF_EACH))
-        contrasts = np.array([event.contrast() for event in events])
+        contrasts = np.array([event.contrast(n) for event in events])
         same_units = ((contrasts != 0) == (contrasts[0] != 0)).all()
         squares.append(0.0 if same_units else seed_spread(contrasts) ** 2)
     return float(np.sqrt(np.mean(squares)))

@@ -12,13 +12,12 @@ import numpy as np
 
 from bicliquert.conditioning.forecast import ROUNDING
 from bicliquert.conditioning.saturations import CompareSaturations
-from bicliquert.core.bits import Floats, Indices, column
+from bicliquert.core.bits import Floats, column
 from bicliquert.designs.design import randomization_of
 from bicliquert.estimation.average import Recentring
 from bicliquert.estimation.direct_test import direct_findings, unexplained_treatment
 from bicliquert.estimation.expected import Mappings
 from bicliquert.estimation.model import controls_of
-from bicliquert.estimation.overlap import Overlap
 from bicliquert.estimation.shares import Shares
 from bicliquert.inference.adaptive import Surroundings
 from bicliquert.inference.all_rows import TableOptions
@@ -34,10 +33,6 @@ DRAWS_FOR_LEAN = 1000
 MOST_LEAN = 0.4  # The approximation is of the first order
 
 
-def _variances(errors: Floats, units: Indices, overlap: Overlap) -> Floats:
-    return np.maximum(overlap.pair_sums(units, errors, roughly=True), np.square(errors).sum(axis=0))
-
-
 def _lean(estimates: Floats, variances: Floats) -> float:
     "2κ, from the estimate and its variance under each of some assignments."
     if len(estimates) < 3 or min(estimates.std(), variances.mean()) < ROUNDING:
@@ -51,9 +46,7 @@ DRAWS_FOR_OUTCOMES = 8000  # A standard deviation to 1%
 MOST_CELLS = 20_000_000  # Units times assignments: about a second
 FEWEST_FOR_OUTCOMES = 256
 CLEARLY_ALIKE = 1.25  # A design effect that lifts the variance clear of its floor
-STEADIED = (
-    2.5  # A normal variable that is floored at its mean keeps a third of its variance; a skewed one, more
-)
+STEADIED = 2.5  # A normal variable that is floored at its mean keeps a third of its variance
 
 
 def _forecast(recentring: Recentring, baseline: Baseline, rng: np.random.Generator) -> StudentForecast:
@@ -69,7 +62,7 @@ def _forecast(recentring: Recentring, baseline: Baseline, rng: np.random.Generat
         lengths.append(length)
         noise.append(np.ones(len(length)) if y is None else y @ direction)
         if y is not None and len(variances) < DRAWS_FOR_LEAN:
-            variances.extend(_variances(direction * y[:, None], units, overlap))
+            variances.extend(overlap.variances(units, direction * y[:, None]))
         if len(concentration) < DRAWS:  # The reciprocal of the number of independent neighbourhoods
             concentration.extend(overlap.pair_sums(units, np.square(direction[:, :DRAWS]), roughly=True))
     weights = draws.pool.weights / draws.pool.weights.sum()
@@ -77,7 +70,8 @@ def _forecast(recentring: Recentring, baseline: Baseline, rng: np.random.Generat
     signal = math.sqrt(information / max(variance, ROUNDING)) if information > ROUNDING else 0.0
     tied = float(np.median(weights)) if draws.pool.enumerated else ROUNDING
     independent = 1 / max(float(np.mean(concentration)), 1 / len(units))
-    ways = max(independent - 1, 1) * (STEADIED if variance < CLEARLY_ALIKE else 1)
+    is_floored = overlap.sources.nnz > overlap.sources.shape[0] and variance < CLEARLY_ALIKE
+    ways = max(independent - 1, 1) * (STEADIED if is_floored else 1)
     lean = _lean(np.hstack(noise)[: len(variances)], np.array(variances))
     return StudentForecast(signal, tied, signal, 1 / ways, lean=lean)
 
