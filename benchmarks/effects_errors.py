@@ -7,7 +7,7 @@ import pandas as pd
 from table_setup import observations_of, table, with_error
 
 import bicliquert as bq
-from bicliquert.estimation import direct_test
+from bicliquert.estimation import fisher
 from bicliquert.estimation.average import Recentring
 from bicliquert.estimation.expected import Mappings
 from bicliquert.inference.adaptive import Surroundings
@@ -43,10 +43,10 @@ def direct_row(runs=1000):
             observations = observations_of(
                 noise[:, None] + 5 * np.c_[x, np.sqrt(x), uneven * x], Surroundings()
             )
-            with patch.object(direct_test, "_pool_size", lambda n: 200):
+            with patch.object(fisher, "_pool_size", lambda n: 200):
                 options = TableOptions("difference", "two-sided", None)
                 rejected.append(
-                    direct_test.direct_findings(recentring, z, observations, options, RNG).pvalue <= 0.05
+                    fisher.fisher_findings(recentring, z, observations, options, RNG)[0].pvalue <= 0.05
                 )
         rows.append([name, *map(with_error, np.transpose(rejected))])
     table("The direct row, rejections at 5%", ["Design", "Linear", "Square root", "Uneven"], rows)
@@ -64,7 +64,7 @@ def outer_ring(assignments=15, each=20):
             y = RNG.normal(size=(N, each)) + (z + rings["0-0.4"](z))[:, None]
             data = pd.DataFrame(y).add_prefix("y")
             experiment = bq.Experiment(data.assign(z=z), "z", design=design)
-            with patch.object(direct_test, "_pool_size", lambda n: 40):  # That row is not read
+            with patch.object(fisher, "_pool_size", lambda n: 40):  # That row is not read
                 frame = experiment.effects(list(data), rings, statistic="difference", rng=seed).to_frame()
             outer = frame[frame["contrast"] == "0.4-0.8"]
             found.append(

@@ -11,7 +11,7 @@ import numpy as np
 from report import header, row
 
 import bicliquert as bq
-from bicliquert.estimation import direct_test
+from bicliquert.estimation import fisher
 from bicliquert.inference import merging, runs, sequential
 
 N = 400
@@ -69,7 +69,7 @@ def main():
     args = parser.parse_args()
     if args.most_merged:
         merging.MAX_CONDITIONINGS = sequential.MOST_RUNS = args.most_merged
-        runs.SMALLEST_PVALUE, direct_test.LARGEST_POOL = 0.005, 800
+        runs.SMALLEST_PVALUE, fisher.LARGEST_POOL = 0.005, 800
 
     title = f"Simulated power where the formula says {args.power}: {N} units, {args.runs:,} runs"
     header(title, "Case", "CPU s to plan", "Row", "Method", "Effect (σ)", "Simulated", "Standard error")

@@ -155,7 +155,7 @@ website:
               - estimation/expected.ipynb
               - estimation/average.ipynb
               - estimation/model.ipynb
-              - estimation/direct_test.ipynb
+              - estimation/fisher.ipynb
               - estimation/sandwich.ipynb
               - estimation/dummies.ipynb
               - estimation/shares.ipynb

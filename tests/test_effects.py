@@ -12,7 +12,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import bicliquert as bq
 from bicliquert.core.least_squares import Regressors
-from bicliquert.estimation import direct_test
+from bicliquert.estimation import fisher
 from bicliquert.estimation.average import Recentring
 from bicliquert.estimation.expected import Mappings
 from bicliquert.inference.adaptive import Surroundings
@@ -262,7 +262,7 @@ def test_refusals(data, options, words):
 
 
 @pytest.mark.parametrize("name", DESIGNS)
-def test_the_direct_test_is_exact(name, monkeypatch):
+def test_the_direct_and_total_tests_are_exact(name, monkeypatch):
     """Each assignment in turn is the observed one. A design that can only be sampled is listed first."""
     design, chances = DESIGNS[name]
     assignments, weights = np.array(list(chances), bool), np.array(list(chances.values()))
@@ -275,11 +275,11 @@ def test_the_direct_test_is_exact(name, monkeypatch):
     )
 
     # The statistics do not depend on which assignment was observed, so one table of p-values serves them all
-    tables, step_down = [], direct_test.step_down
-    monkeypatch.setattr(direct_test, "step_down", lambda *given: tables.append(given) or step_down(*given))
+    tables, step_down = [], fisher.step_down
+    monkeypatch.setattr(fisher, "step_down", lambda *given: tables.append(given) or step_down(*given))
     for z in assignments[[0, len(assignments) // 2, -1]]:
         options = TableOptions("difference", "greater", None)
-        direct_test.direct_findings(recentring, z, observations, options, np.random.default_rng(0))
+        fisher.fisher_findings(recentring, z, observations, options, np.random.default_rng(0), total=True)
     pvalues, _, listed = tables[0]
     assert all((one[0] == pvalues).all() for one in tables) and np.allclose(
         np.sort(listed / listed.sum()), np.sort(weights)
@@ -299,13 +299,13 @@ def direct_pvalues(design, exposure, outcomes, runs):
         y = outcomes(z)
         rows = list(range(y.shape[1]))
         observations = Observations(y, [Sample(np.ones(design.n, bool), rows, rows)], nothing, Surroundings())
-        yield direct_test.direct_findings(
+        yield fisher.fisher_findings(
             recentring, z, observations, TableOptions("difference", "two-sided", None), rng
-        ).pvalue
+        )[0].pvalue
 
 
 def test_spillover_alone_does_not_trip_the_direct_test_and_a_direct_effect_does(monkeypatch):
-    monkeypatch.setattr(direct_test, "_pool_size", lambda n: 120)
+    monkeypatch.setattr(fisher, "_pool_size", lambda n: 120)
     noise, runs = np.random.default_rng(0).normal(size=N), 300
 
     def outcomes(z):
@@ -320,7 +320,7 @@ def test_spillover_alone_does_not_trip_the_direct_test_and_a_direct_effect_does(
 
 @pytest.mark.parametrize("clusters", ["at two saturations", "treated whole"])
 def test_spillover_alone_does_not_trip_the_direct_test_in_clusters(clusters, monkeypatch):
-    monkeypatch.setattr(direct_test, "_pool_size", lambda n: 120)
+    monkeypatch.setattr(fisher, "_pool_size", lambda n: 120)
     rng, village, runs = np.random.default_rng(0), np.arange(N) // 6, 200
     places = 14 * rng.random((N // 6, 2))[village] + 0.3 * rng.normal(size=(N, 2))
     design, dose = {
@@ -336,6 +336,17 @@ def test_spillover_alone_does_not_trip_the_direct_test_in_clusters(clusters, mon
     noise = rng.normal(size=(N, 1))
     pvalues = np.array(list(direct_pvalues(design, dose, lambda z: noise + 10 * dose(z)[:, None], runs)))
     assert (pvalues <= 0.05).sum() <= stats.binom.ppf(0.999, runs, 0.05)
+
+
+@pytest.mark.parametrize(("direct", "on_treated"), [(0, 0.4), (0.8, 0), (0.8, -0.4), (0, 0)])
+def test_the_totals_pvalue_goes_with_its_estimate(data, direct, on_treated):
+    """The untreated always gain from their neighbours, but the total turns on the treated alone."""
+    z, x = data["z"], MATES(data["z"])
+    y = data["other"] + direct * z + np.where(z, on_treated, 0.5) * x
+    total = effects(data.assign(y=y)).to_frame().iloc[-1]
+    large_sample = 2 * stats.norm.sf(abs(total["estimate"] / total["std_error"]))
+    assert total["term"] == "total" and (total["pvalue"] <= 0.05) == (direct + 2 * on_treated > 0)
+    assert total["pvalue"] == pytest.approx(large_sample, abs=0.05)
 
 
 def test_an_inert_outer_ring_shows_nothing_where_villages_are_treated_whole():

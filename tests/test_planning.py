@@ -23,7 +23,7 @@ def light(monkeypatch):
     monkeypatch.setattr("bicliquert.inference.merging.MAX_CONDITIONINGS", 8)
     monkeypatch.setattr("bicliquert.inference.sequential.MOST_RUNS", 10)
     monkeypatch.setattr("bicliquert.inference.runs.SMALLEST_PVALUE", 0.008)
-    monkeypatch.setattr("bicliquert.estimation.direct_test.LARGEST_POOL", 400)
+    monkeypatch.setattr("bicliquert.estimation.fisher.LARGEST_POOL", 400)
     monkeypatch.setattr("bicliquert.estimation.expected.CELLS", 1_000_000)
     monkeypatch.setattr("bicliquert.planning.formula.MOST_EXPERIMENTS", 16)
 

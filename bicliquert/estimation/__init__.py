@@ -5,7 +5,7 @@ An estimate uses every unit and no seed. It rests on one idea: an exposure less 
 - `expected` turns exposures into columns, and simulates their expectations. `shares` does so for the arms of a saturation trial.
 - `average` fits a regression with the recentred columns as instruments, and gives the spillover of one exposure alone.
 - `model` fits own treatment and all the exposures together, and gives the *terms* of a table: direct, spillover and total.
-- `direct_test` is the exact test of the direct term, whose statistic is that regression's.
+- `fisher` has the exact tests of the direct and total terms, whose statistics are that regression's.
 - `sandwich` gives standard errors, by sums over the pairs of units that `overlap`.
 - `dummies` keeps a category's dummies from undoing the recentring.
 

@@ -18,8 +18,8 @@ from bicliquert.core.parallel import progress_bar
 from bicliquert.core.spelling import spell
 from bicliquert.core.streams import stream
 from bicliquert.estimation.average import Recentring
-from bicliquert.estimation.direct_test import direct_findings
 from bicliquert.estimation.expected import Comparison
+from bicliquert.estimation.fisher import fisher_findings
 from bicliquert.estimation.model import Term, as_ratio
 from bicliquert.estimation.shares import Shares
 from bicliquert.experiments.contrasts import Study, TableContrast, amounts_in_words, list_contrasts
@@ -110,20 +110,32 @@ def _earlier(plan: _Plan, wanted: Wanted) -> list[Floats]:
     return [x[:, column] for column in columns if column < wanted.key.column]
 
 # %% ../../nbs/experiments/effects.ipynb #769d1463
+def _families(given: list[Wanted]) -> list[list[Wanted]]:
+    "The terms that are tested together."
+    spillovers = [[one] for one in given if one.contrast is not None]
+    others = [one for one in given if one.contrast is None]
+    return spillovers if spillovers and given[0].key != "direct" else [others, *spillovers]
+
+
 def _tested(
-    plan: _Plan, wanted: Wanted, variables: Variables, testing: Testing
-) -> tuple[MergedFindings, list[str]]:
-    "The exact columns of one term, and the notes on them."
-    contrast = wanted.contrast
+    plan: _Plan, family: list[Wanted], variables: Variables, testing: Testing
+) -> tuple[list[MergedFindings], list[str]]:
+    "The exact columns of each term of a family, and the notes on them."
+    contrast = family[0].contrast
     if contrast is not None:
         with noted() as notes:
-            exact = exact_findings(contrast, variables.take(contrast.order), testing, _earlier(plan, wanted))
-        return exact, notes + contrast.procedure.notes(testing.options.statistic)
+            exact = exact_findings(
+                contrast, variables.take(contrast.order), testing, _earlier(plan, family[0])
+            )
+        return [exact], notes + contrast.procedure.notes(testing.options.statistic)
     observations = variables.take(plan.order).observations(Surroundings())
     if not plan.testable:
-        return MergedFindings.untested(observations.n_rows), []
-    recentring, rng = plan.fitting.recentring, stream(testing.rng, "direct")
-    return direct_findings(recentring, plan.fitting.seen.z, observations, testing.options, rng), []
+        return [MergedFindings.untested(observations.n_rows)] * len(family), []
+    recentring, z, rng = plan.fitting.recentring, plan.fitting.seen.z, stream(testing.rng, "direct")
+    found = fisher_findings(
+        recentring, z, observations, testing.options, rng, total=family[-1].key == "total"
+    )
+    return found[-len(family) :], []
 
 # %% ../../nbs/experiments/effects.ipynb #3a69423b
 def _has_exact_interval(plan: _Plan, wanted: Wanted, request: Request) -> bool:
@@ -219,12 +231,13 @@ def _part(
     part, for_tests = _Part({}, joints, []), _without_harmful_dummies(plan, variables)
     seeds = dict(zip(plan.wanted, stream(testing.rng, "terms").spawn(len(plan.wanted)), strict=True))
     tests: dict[Wanted, tuple[MergedFindings, list[str]]] = {}
-    for place, wanted in enumerate(progress_bar("testing", len(given), given)):
-        tested = given[0] if wanted.key == "total" else wanted
-        if tested not in tests:
-            tests[tested] = _tested(plan, tested, for_tests, testing._replace(rng=seeds[tested]))
-            part.methods.append(_method_in_words(tested, tests[tested][0]))
-        (exact, notes), part.rows[wanted] = tests[tested], []
+    families = _families(given)
+    for family in progress_bar("testing", len(families), families):
+        found, notes = _tested(plan, family, for_tests, testing._replace(rng=seeds[family[0]]))
+        tests |= {wanted: (exact, notes) for wanted, exact in zip(family, found, strict=True)}
+        part.methods.append(_method_in_words(family, found[0]))
+    for place, wanted in enumerate(given):
+        (exact, notes), part.rows[wanted] = tests.get(wanted, tests[given[0]]), []
         for k, fitted in enumerate(fits):
             average = joints[k // n_groups].average(place * n_groups + k % n_groups, alpha)
             average = average._replace(without_dummies=fitted.without_dummies)
@@ -233,17 +246,20 @@ def _part(
     return part
 
 
-def _method_in_words(wanted: Wanted, exact: MergedFindings) -> str:
-    return method_in_words(wanted.contrast, exact) if wanted.contrast else f"{wanted.label}: {exact.words}."
+def _method_in_words(family: list[Wanted], exact: MergedFindings) -> str:
+    if family[0].contrast is not None:
+        return method_in_words(family[0].contrast, exact)
+    return f"{' and '.join(one.label for one in family).capitalize()}: {exact.words}."
 
 # %% ../../nbs/experiments/effects.ipynb #79b4923f
 def _adjusted(parts: list[_Part], given: list[Wanted]) -> None:
-    places = [(part, one) for part in parts for one in given if one.key != "total" or one is given[0]]
-    for (part, one), rows in zip(
-        places, adjusted_across([part.rows[one] for part, one in places]), strict=True
-    ):
-        part.rows[one] = rows
-    for part in parts if given[-1].key == "total" else []:
+    families = _families(given)
+    places = [(part, family) for part in parts for family in families]
+    adjusted = adjusted_across([[row for one in family for row in part.rows[one]] for part, family in places])
+    for (part, family), rows in zip(places, adjusted, strict=True):
+        each = len(rows) // len(family)
+        part.rows.update({one: rows[k * each : (k + 1) * each] for k, one in enumerate(family)})
+    for part in parts if not any(given[-1] in family for family in families) else []:
         pairs = zip(part.rows[given[-1]], part.rows[given[0]], strict=True)
         part.rows[given[-1]] = [
             total._replace(pvalue_adjusted=first.pvalue_adjusted) for total, first in pairs

@@ -15,8 +15,8 @@ from bicliquert.conditioning.saturations import CompareSaturations
 from bicliquert.core.bits import Floats, column
 from bicliquert.designs.design import randomization_of
 from bicliquert.estimation.average import Recentring
-from bicliquert.estimation.direct_test import direct_findings, unexplained_treatment
 from bicliquert.estimation.expected import Mappings
+from bicliquert.estimation.fisher import fisher_findings, unexplained_treatment
 from bicliquert.estimation.model import controls_of
 from bicliquert.estimation.shares import Shares
 from bicliquert.inference.adaptive import Surroundings
@@ -98,4 +98,4 @@ class DirectTest:
             z = column(randomization_of(exposures.design).draw(1, rng), 0)
         outcomes = self.baseline.outcomes(z.astype(np.float64), effects, count, rng)
         observations = self.baseline.observations(outcomes, Surroundings())
-        return direct_findings(recentring, z, observations, options, rng).pvalue
+        return fisher_findings(recentring, z, observations, options, rng)[0].pvalue
