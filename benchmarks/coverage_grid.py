@@ -200,7 +200,7 @@ class Case:
         units = model.units
         if wanted.key == "total":
             nobody, everyone = self.exposures.extremes
-            return (self.outcomes(everyone) - self.outcomes(nobody))[units].mean(axis=0)
+            return (self.outcomes(everyone) - self.outcomes(nobody))[units[model.within_reach]].mean(axis=0)
         # Each unit's direct effect at its centre, weighted by the variance of its treatment given the dummies
         z = pd.DataFrame(1.0 * self.some.states(units, None))
         left = z.sub(z.mean(axis=1), axis=0)

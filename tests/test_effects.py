@@ -204,6 +204,20 @@ def test_matched_pairs_name_what_they_cannot_separate(data):
     )
 
 
+def test_the_total_leaves_out_blocks_with_nobody_treated(data):
+    block, z = np.arange(N) // 60, data["z"] & (np.arange(N) < 240)
+    frame = data.assign(z=z, block=block, y=2 * z + 0.5 * MATES(z))
+    total = bq.Experiment(frame, "z", blocks="block").effects("y", MATES, **QUICK).to_frame().iloc[-1]
+    assert total["estimate"] == pytest.approx(2 + 0.5 * 2, abs=0.01) and total["n_units"] == 240
+
+
+def test_a_total_that_would_repeat_the_spillover_is_left_out(data):
+    first = np.arange(N) % 3 == 0
+    experiment = bq.Experiment(data.assign(first=first, z=data["z"] & first), "z", offered_to="first")
+    table = experiment.effects("y", bq.Cluster(HOME), eligible=~first, **QUICK)
+    assert table.to_frame()["term"].tolist() == ["spillover"] and "the spillover itself" in str(table)
+
+
 def test_a_saturation_trial():
     village = np.arange(N) // 10
     share = np.array([0, 0.3, 0.6])[village % 3]

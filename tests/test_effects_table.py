@@ -136,9 +136,21 @@ def test_the_foot_has_the_first_stage_and_every_control_mean_that_differs():
     ]
 
 
-def test_the_count_of_units_is_the_largest_and_the_others_say_what_they_are_for():
+def test_the_foot_is_of_the_first_term_and_other_figures_say_what_they_are_for():
     rows = [ROWS[0]._replace(n_units=300), ROWS[3]]
-    assert html_lines(table_with(rows))[4:6] == [["Units", "2,000"], ["for direct effect", "300"]]
+    assert html_lines(table_with(rows))[4:6] == [["Units", "300"], ["for total effect", "2,000"]]
+
+
+def test_a_huge_standard_error_leaves_the_control_mean_its_digits():
+    assert ["Control mean", "0.31"] in html_lines(table_with([ROWS[0]._replace(std_error=500.0)]))
+
+
+def test_latex_says_when_a_label_needs_another_engine():
+    first_lines = [
+        table_with([ROWS[0]._replace(outcome=name)]).to_latex().splitlines()[0]
+        for name in ("Śląskie α ə", "Доход")
+    ]
+    assert ["XeLaTeX" in line for line in first_lines] == [False, True]
 
 
 def test_a_note_is_marked_once_where_it_belongs():

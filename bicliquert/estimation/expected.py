@@ -156,6 +156,11 @@ class Extremes(NamedTuple):
     nobody: Seen
     everyone: Seen  # All who could be treated
 
+    @property
+    def differ(self) -> Mask:
+        "The units whose own treatment or exposure is not the same at both."
+        return np.asarray(self.everyone.z | (self.everyone.x != self.nobody.x).any(axis=1))
+
 
 class Exposures(ABC):
     "Some columns of exposure, under a design."

@@ -115,7 +115,7 @@ class _Regression(NamedTuple):
         )
         return np.asarray(np.average(after - before, axis=0, weights=weights))
 
-
+# %% ../../nbs/estimation/fisher.ipynb #53d56bba
 def unexplained_treatment(
     recentring: Recentring, draws: Draws, units: Indices, controls: LeastSquares
 ) -> Iterator[tuple[Floats, Floats]]:

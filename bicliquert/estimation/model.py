@@ -75,6 +75,12 @@ class Model:
         return self.recentring.exposures.cluster[self.units]
 
     @cached_property
+    def within_reach(self) -> Mask:
+        "The units that a total effect is about."
+        extremes = self.recentring.exposures.extremes
+        return np.zeros(len(self.units), bool) if extremes is None else extremes.differ[self.units]
+
+    @cached_property
     def kept(self) -> Mask:
         "Which columns are identified."
         return identified(_columns(self, self.seen), self.instruments, self.controls)
@@ -118,7 +124,7 @@ def _spillover(model: Model, comparison: Comparison) -> Floats | None:
 
 def _total(model: Model, take_up: Floats | float) -> Floats | None:
     extremes = model.recentring.exposures.extremes
-    if extremes is None:
+    if extremes is None or not model.within_reach.any():
         return None
     has_slope = {slope for slope, kept in zip(model.slopes, model.kept[1:], strict=True) if kept}
     for end in extremes:
@@ -127,7 +133,7 @@ def _total(model: Model, take_up: Floats | float) -> Floats | None:
             if moved[end.z[model.units] == slope.own[0], slope.column].any():
                 return None
     before, after = (_columns(model, end, None, take_up) for end in extremes)
-    change = np.average(after - before, axis=0, weights=model.controls.weights[:, 0])
+    change = np.average(after - before, axis=0, weights=model.controls.weights[:, 0] * model.within_reach)
     return change if change.any() and (model.kept[0] or not change[0]) else None
 
 # %% ../../nbs/estimation/model.ipynb #42cfa77e
@@ -166,7 +172,7 @@ def _who(model: Model, key: Key) -> tuple[Mask, Mask, Mask]:
     z = model.seen.z[model.units]
     if not isinstance(key, Comparison):
         uncertain = model.recentring.expectation.uncertain[model.units]
-        about = uncertain if key == "direct" else np.ones_like(z)
+        about = uncertain if key == "direct" else model.within_reach
         return about, about & z, about & ~z
     about, x = model.seen.compared(key)[model.units], model.seen.x[model.units, key.column]
     is_dose = model.recentring.exposures.is_dose(key)
@@ -175,7 +181,7 @@ def _who(model: Model, key: Key) -> tuple[Mask, Mask, Mask]:
 
 def _untouched_mean(model: Model, fit: Fit, outcomes: Floats, x: Floats, take_up: Floats | float) -> Estimate:
     "The mean outcome of the untreated, less what the model says that the others' treatment adds to it."
-    extremes, untreated = model.recentring.exposures.extremes, ~model.seen.z[model.units]
+    extremes, untreated = model.recentring.exposures.extremes, _who(model, "total")[2]
     assert extremes is not None
     added = (x - _columns(model, extremes.nobody, None, take_up))[:, model.kept]
     mean = _mean(outcomes - added @ fit.coefficients, untreated, model)

@@ -161,7 +161,7 @@ def _for_all_rows(columns: DesignColumns, compared: Mask, index: pd.Index[Any], 
     assumed = _assumed(columns, design, observed)
     if compared.all():
         return Declared(design, repr(design), assumed)
-    words = f"{design!r}; the other {(~compared).sum():,} are never treated"
+    words = f"{design!r}; the other {(~compared).sum():,} units are never treated"
     return Declared(design_of(_with_the_rest(columns, compared, index)), words, assumed)
 
 # %% ../../nbs/experiments/designs.ipynb #f84b21d3

@@ -191,6 +191,8 @@ def _described(row: Row, plan: _Plan, wanted: Wanted, fitted: Fitted, request: R
         first_stage_f=term.first_stage_f,
     )
     doubts = _doubts(term, fitted.column, request.scale)
+    if request.received is not None and wanted.contrast is not None and wanted.contrast.exposure is None:
+        doubts.append("This is the effect of the assigned share, with a unit's own take-up held fixed.")
     return with_notes(row, term_note(wanted, model, plan.contrasts), *doubts, *plan.notes)
 
 
@@ -201,7 +203,9 @@ def _asked(plan: _Plan, wanted: Wanted) -> tuple[Mask, Floats]:
         return seen.compared(wanted.key), seen.x[:, wanted.key.column]
     if wanted.key == "direct":
         return plan.fitting.recentring.expectation.uncertain, seen.z.astype(np.float64)
-    return np.ones_like(seen.z), seen.x @ np.arange(2.0, seen.x.shape[1] + 2) + seen.z
+    extremes = plan.fitting.recentring.exposures.extremes
+    assert extremes is not None
+    return extremes.differ, seen.x @ np.arange(2.0, seen.x.shape[1] + 2) + seen.z
 
 # %% ../../nbs/experiments/effects.ipynb #79e8fdc0
 class _Part(NamedTuple):
@@ -300,7 +304,7 @@ def effects(study: Study, request: Request, variables: Sequence[Variables], test
     left_out = [
         why_left_out(one, plan.fitting.seen, plan.eligible) for one in plan.wanted if one not in given
     ]
-    left_out += _without_contrast(plan, request)
+    left_out += _not_asked(plan, request)
     if not given:
         _refuse_empty(plan, every_fit, left_out)
 
@@ -329,10 +333,12 @@ def effects(study: Study, request: Request, variables: Sequence[Variables], test
     return found
 
 # %% ../../nbs/experiments/effects.ipynb #3ee0adbb
-def _without_contrast(plan: _Plan, request: Request) -> list[str]:
-    "Why some `among` has no spillover row at all."
+def _not_asked(plan: _Plan, request: Request) -> list[str]:
+    "Why a spillover or the total was not even asked of the model."
     if not isinstance(plan.fitting.recentring.exposures, Shares):
-        return [] if plan.contrasts else ["No exposure was given, so there is no spillover or total effect."]
+        if not plan.contrasts:
+            return ["No exposure was given, so there is no spillover or total effect."]
+        return [] if plan.wanted[-1].key == "total" else ["The total effect is the spillover itself."]
     lacking = [
         among
         for among in request.among

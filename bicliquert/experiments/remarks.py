@@ -73,7 +73,7 @@ def few_neighbourhoods(average: Average) -> str:
         return ""
     return (
         f"Only about {average.independent:.0f} neighbourhoods are independent, so the standard error is rough "
-        "and may be too small. Confidence intervals allow for that, and p-values are unaffected."
+        "and may be too small. The p-value is unaffected."
     )
 
 
@@ -100,8 +100,8 @@ def row_notes(facts: RowFacts, statistic: str, alpha: float) -> list[str]:
 
 # %% ../../nbs/experiments/remarks.ipynb #4f3ceebb
 LOST_ROWS = (
-    "The counts are not the rounded shares, as when rows were lost. The test is exact if members were treated "
-    "independently, and close to it if their number was fixed."
+    "The counts differ from the assigned shares. The test is exact if members were treated independently, and "
+    "close to it if counts were fixed and rows were lost."
 )
 
 

@@ -56,8 +56,12 @@ def wanted_terms(fitting: Fitting, contrasts: dict[str, list[TableContrast]], el
             wanted.append(Wanted(key, contrast.label, among, contrast))
     if len(wanted) == 1 and not isinstance(exposures, Shares):
         return wanted
-    can_be_treated = fitting.recentring.expectation.chance[:, eligible, 1].any()
-    return [*wanted, Wanted("total", "Total effect" if can_be_treated else "Total spillover")]
+    if fitting.recentring.expectation.chance[:, eligible, 1].any():
+        return [*wanted, Wanted("total", "Total effect")]
+    spillovers = exposures.comparisons((False,))
+    if isinstance(exposures, Mappings) and len(spillovers) == 1 and not exposures.is_dose(spillovers[0]):
+        return wanted  # The total would repeat the spillover
+    return [*wanted, Wanted("total", "Total spillover")]
 
 # %% ../../nbs/experiments/terms.ipynb #48609ad3
 class Fitting(NamedTuple):
@@ -97,7 +101,7 @@ def why_left_out(wanted: Wanted, seen: Seen, eligible: Mask) -> str:
     z = seen.z[eligible]
     if wanted.key == "direct":
         if z.all() or not z.any():
-            return f"There is no direct effect to estimate, as {'all' if z.all() else 'none'} of the units are treated."
+            return f"There is no direct effect, as {'all' if z.all() else 'none'} of the units studied are treated."
         return "The direct effect is left out, as the design and the covariates settle who is treated."
     if not isinstance(wanted.key, Comparison):
         return (
@@ -157,7 +161,7 @@ def _weighs_unequally(model: Model) -> bool:
     one, other = weights[:, recentring.expectation.uncertain[model.units]]
     return bool(len(one) > 1 and np.cov(one, other)[0, 1] > (UNEQUAL * one.mean()) ** 2)
 
-
+# %% ../../nbs/experiments/terms.ipynb #f03d9062
 def _one_fewer(model: Model, contrasts: Sequence[TableContrast]) -> str:
     "A sentence, if fixed counts give the treated of a small cluster less exposure than its untreated."
     exposures = model.recentring.exposures
@@ -185,6 +189,11 @@ def term_note(wanted: Wanted, model: Model, contrasts: Sequence[TableContrast]) 
     at_ends = [(np.mean(way <= NEAR_AN_END), np.mean(way >= 1 - NEAR_AN_END)) for way in _how_far(model)]
     is_far = np.min(at_ends, initial=1) < FEW_AT_AN_END
     notes = ["The total extrapolates far beyond the exposures that occurred."] if is_far else []
+    extremes = model.recentring.exposures.extremes
+    assert extremes is not None
+    treatable = extremes.everyone.z[model.units[model.within_reach]]
+    if treatable.any() and not treatable.all():
+        notes.append("The total's mean includes units that could be exposed but not treated.")
     if _weighs_unequally(model):
         notes.append("The total assumes that the direct effect does not vary with the chance of treatment.")
     return " ".join(notes)

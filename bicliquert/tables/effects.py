@@ -19,7 +19,7 @@ from bicliquert.core.streams import Seed
 from bicliquert.inference.all_rows import TableOptions
 from bicliquert.plots.forest import plot_forest
 from bicliquert.plots.rings import Ring, plot_rings
-from bicliquert.tables.cells import level_text, visible
+from bicliquert.tables.cells import level_text, pvalue_text, visible
 from bicliquert.tables.grid import Grid, row_labels
 from bicliquert.tables.journal import by_term, example_effects, journal_grid
 from bicliquert.tables.notes import effects_footnotes
@@ -169,11 +169,13 @@ _QUOTED = {
 }
 
 
-def _on_pvalues(tested: list[Row], alternative: str) -> Iterator[str]:
+def _on_pvalues(tested: list[Row], alternative: str, alpha: float) -> Iterator[str]:
     sides = "two-sided" if alternative == "two-sided" else f"one-sided ({alternative})"
     names = dict.fromkeys(row.method.replace("fisher", "Fisher") for row in tested if row.method)
     methods = " and ".join(", ".join(names).rsplit(", ", 1))
     yield f"Exact {sides} p-values in brackets, from {methods + ' ' if methods else ''}randomization tests."
+    if any(pvalue_text(row.pvalue, alpha, row.merged).startswith(">") for row in tested):
+        yield "Merged p-values are upper bounds, so large ones are not given in full."
     if any(row.term == "total" for row in tested):
         yield "The total's p-value is for no effect on anyone."
 
@@ -185,7 +187,7 @@ def _short_notes(table: EffectsTable, intervals: bool, adjusted: bool) -> Iterat
             yield "Differences are of ratios."
     yield "Standard errors in parentheses."
     if tested := [row for row in table._rows if not math.isnan(row.pvalue)]:
-        yield from _on_pvalues(tested, table.alternative)
+        yield from _on_pvalues(tested, table.alternative, table.alpha)
     if adjusted:
         yield "Adjusted p-values control the family-wise error of the table."
     if intervals and any(row.has_exact_interval for row in tested):

@@ -109,7 +109,8 @@ class _Writer:
         std_error = max(min(errors, default=math.nan), row.std_error / 10)
         if column == "control_mean":  # Rounded alike on every row, and never a ratio
             std_error = max(min(errors), max(errors) / 10) if errors else math.nan
-            std_error *= abs(self.outcomes[row.outcome][0].control_mean) if self.ratios else 1
+            size = abs(self.outcomes[row.outcome][0].control_mean)
+            std_error = min(std_error * (size if self.ratios else 1), size or math.inf)
         return figure_text(row, column, self.alpha, std_error)
 
     def across(self, line: Mapping[str, Row], column: str) -> tuple[str, ...]:
@@ -154,15 +155,10 @@ def _foot(terms: Mapping[Term, dict[str, Row]], columns: Sequence[str], writer: 
     rows = [row for line in estimated.values() for row in line.values()]
     at_foot = [column for column in columns if not (PRINTED[column].stacked or PRINTED[column].on_request)]
     counts = [column for column in at_foot if PRINTED[column].form == ",d"]
-    by_size = sorted(estimated, key=lambda term: -max(row.n_units for row in estimated[term].values()))
     for column in sorted(at_foot, key=counts.__contains__):
         if column == "n_clusters" and all(row.n_clusters in (0, row.n_units) for row in rows):
             continue
         figures = {term: writer.across(line, column) for term, line in estimated.items()}
-        if column in counts:
-            figures = {by_size[0]: figures[by_size[0]]} | figures
-        if column == "control_mean" and not writer.ratios:
-            figures = {term: across for term, across in figures.items() if term.kind != "total"}
         yield from _first_and_others(heading_of(column, writer.alpha), figures)
 
 

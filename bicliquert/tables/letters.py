@@ -9,7 +9,7 @@ import re
 import unicodedata
 
 # %% auto #0
-__all__ = ['latex_text', 'stand_in', 'stand_in_definitions']
+__all__ = ['latex_text', 'in_another_script', 'stand_in', 'stand_in_definitions']
 
 # %% ../../nbs/tables/letters.ipynb #be54b0fa
 _GREEK = (
@@ -84,14 +84,19 @@ def _built(base: str, marks: str) -> str | None:
     return letter
 
 # %% ../../nbs/tables/letters.ipynb #5ac9e28d
+def in_another_script(character: str) -> bool:
+    "Whether it is a letter or a mark, and not a Latin one."
+    is_latin = unicodedata.name(character, "").startswith(("LATIN", "MODIFIER", "COMBINING"))
+    return unicodedata.category(character)[0] in "LM" and not (is_latin or _KNOWN.match(character))
+
+
 def stand_in(character: str) -> str | None:
     "LaTeX for a character that pdfLaTeX lacks. None if it is known, or is a letter of another script."
     if character in _STAND_INS:
         return _STAND_INS[character]
-    name, kind = unicodedata.name(character, ""), unicodedata.category(character)
-    is_latin = kind[0] not in "LM" or name.startswith(("LATIN", "MODIFIER", "COMBINING"))
-    if _KNOWN.match(character) or not is_latin:
+    if _KNOWN.match(character) or in_another_script(character):
         return None
+    name, kind = unicodedata.name(character, ""), unicodedata.category(character)
     parts = unicodedata.normalize("NFKD", character)
     base, marks = parts[0], parts[1:]
     if kind == "Mn" and (mark := _built(r"\relax", character)):  # No single character has it on this letter

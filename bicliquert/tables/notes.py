@@ -85,7 +85,9 @@ def effects_footnotes(options: TableOptions, scale: str) -> dict[str, str]:
             "From one regression for each outcome, on own treatment, the exposures and their products, each "
             "recentred by its expectation under the design. The direct effect is that of own treatment, with the "
             "others' as the design deals them. A spillover is the slope of one exposure, given the rest. The total "
-            "effect compares treating everyone with treating nobody, and rests on the model."
+            "effect compares treating all who could be treated with treating nobody, among the units that the "
+            "design could treat or expose. It rests on the model, as does its control mean, which is with nobody "
+            "treated."
             + (" Each is shown as (control mean + effect) / control mean." if scale == "ratio" else "")
         ),
         "p-value": (

@@ -12,7 +12,7 @@ import wcwidth
 
 from bicliquert.tables.cells import visible
 from bicliquert.tables.grid import Cell, Grid, Line, Section, columns_of, in_blocks, with_notes_column
-from bicliquert.tables.letters import latex_text, stand_in, stand_in_definitions
+from bicliquert.tables.letters import in_another_script, latex_text, stand_in, stand_in_definitions
 from bicliquert.tables.printing import heading_lines
 
 # %% auto #0
@@ -164,6 +164,9 @@ def as_latex(grid: Grid, caption: str | None = None, label: str | None = None) -
         inside += _latex_remarks(grid) if page is pages[-1] else []
         definitions = stand_in_definitions("".join(inside))
         lines += [r"\begin{table}[htbp]", *definitions, *inside, r"\end{minipage}", r"\end{table}"]
+    written = "".join(lines)
+    if any(in_another_script(one) and stand_in(one) is None for one in set(written)):
+        lines[0] += ", XeLaTeX or LuaLaTeX, and a font for the labels' script"
     return "\n".join(lines) + "\n"
 
 # %% ../../nbs/tables/typesetting.ipynb #7efef75c
