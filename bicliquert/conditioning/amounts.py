@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bicliquert.core.bits import Bits, Floats, Indices, column, column_sums, row_counts, unpack
-from bicliquert.core.kernels import kernel, lowest_bit
+from bicliquert.core.kernels import kernel
 from bicliquert.exposures.doses import Matrix, Weights
 
 # %% auto #0
@@ -30,11 +30,11 @@ def _add_weights(matrix: RowLists, rows: Indices, z: Bits, doses: Floats) -> Non
     starts, sources, weights = matrix
     for place, row in enumerate(rows):
         for link in range(starts[row], starts[row + 1]):
+            weight, total = weights[link], doses[place]
             for word in range(z.shape[1]):
-                treated = z[sources[link], word]
-                while treated:
-                    doses[place, 64 * word + lowest_bit(treated)] += weights[link]
-                    treated &= treated - np.uint64(1)
+                treated, part = z[sources[link], word], total[64 * word : 64 * word + 64]
+                for k in range(len(part)):  # With no branch on the treatments, which are random
+                    part[k] += weight if (treated >> np.uint64(k)) & np.uint64(1) else 0.0
 
 
 @kernel

@@ -81,6 +81,7 @@ class LeastSquares:
             )
             basis = vectors[:, lengths > _LOST_IN_GROUPS] / np.sqrt(self.weights)
         self.basis = basis  # Orthonormal under the weights, with mean 0 in each group
+        self._weighted_basis = self.weights * basis
 
     @classmethod
     def on(cls, covariates: Covariates | None, rows: Indices) -> LeastSquares:
@@ -96,7 +97,7 @@ class LeastSquares:
         "The residuals of a vector, or of each column of a matrix. Those within `tolerance` of 0 become 0."
         rest = self._centred(values[:, None] if values.ndim == 1 else values)
         if self.basis.size:
-            rest -= self.basis @ ((self.weights * self.basis).T @ rest)
+            rest -= np.dot(self.basis, self._weighted_basis.T @ rest)
         return snapped(rest, tolerance).reshape(values.shape)
 
     def leverage(self) -> Floats:

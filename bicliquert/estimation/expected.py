@@ -20,6 +20,7 @@ from bicliquert.conditioning.pool import Pool, make_pool
 from bicliquert.core.bits import Bits, Floats, Indices, Mask, column, pack, unpack
 from bicliquert.core.kernels import kernel
 from bicliquert.core.streams import stream
+from bicliquert.core.threads import in_threads, threads_for
 from bicliquert.designs.any_design import SampledMechanism
 from bicliquert.designs.design import Design, randomization_of
 from bicliquert.designs.mechanisms import BernoulliTrials
@@ -140,11 +141,15 @@ def _simulated(draws: Draws, comparison: Comparison | None) -> Expectation:
     n, halves = len(draws.pool.z), two_halves(draws.pool)
     chance, totals = np.zeros((2, n, 2)), np.zeros((len(draws.x), 2, n, 2))
     wanted = range(len(draws.x)) if comparison is None else [comparison.column]
-    for units in np.array_split(np.arange(n), 1 + n * draws.pool.m // CELLS_AT_ONCE):
+
+    def fill(units: Indices) -> None:
         states = draws.states(units, comparison)
         chance[:, units] = sums_by_state(np.ones(states.shape), states, halves)
         for k in wanted:
             totals[k][:, units] = sums_by_state(np.asarray(draws.x[k].rows(units), float), states, halves)
+
+    cells = n * draws.pool.m
+    list(in_threads(fill, np.array_split(np.arange(n), 1 + cells // CELLS_AT_ONCE), threads_for(cells // 64)))
     # If a unit's own treatment never came up, it gets the mean of all units
     mean = totals.sum(axis=(1, 2, 3), keepdims=True) / (chance.sum() or 1)
     return Expectation(chance, np.where(chance > 0, totals / np.where(chance > 0, chance, 1), mean))

@@ -5,18 +5,20 @@
 # %% ../../nbs/estimation/fisher.ipynb #0f293347
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from bicliquert.core.bits import Floats, Indices, Mask, take_columns, unpack
+from bicliquert.conditioning.amounts import Amounts
+from bicliquert.core.bits import Floats, Indices, Mask
 from bicliquert.core.least_squares import LeastSquares
+from bicliquert.core.threads import in_threads, threads_for
 from bicliquert.estimation.average import NEGLIGIBLE, Recentring
 from bicliquert.estimation.expected import Draws, Extremes
 from bicliquert.estimation.model import controls_of
+from bicliquert.estimation.overlap import Variances
 from bicliquert.inference.adjustment import every_pvalue, step_down
 from bicliquert.inference.all_rows import Observations, TableOptions
 from bicliquert.inference.intervals import ExactCurve
@@ -24,16 +26,13 @@ from bicliquert.inference.pvalues import Tails, scaled
 from bicliquert.inference.runs import MergedFindings
 
 # %% auto #0
-__all__ = ['Variances', 'CELLS_AT_ONCE', 'FEWEST_AT_ONCE', 'USUAL_POOL', 'SMALLEST_POOL', 'LARGEST_POOL', 'CHEAP_CELLS',
-           'MOST_CELLS', 'TIE', 'unexplained_treatment', 'fisher_findings']
+__all__ = ['CELLS_AT_ONCE', 'HALF_WORD', 'Batch', 'USUAL_POOL', 'SMALLEST_POOL', 'LARGEST_POOL', 'CHEAP_CELLS', 'MOST_CELLS',
+           'TIE', 'unexplained_treatment', 'fisher_findings']
 
 # %% ../../nbs/estimation/fisher.ipynb #69460149
-Variances: TypeAlias = Callable[[Floats], Floats]  # From units by assignments of errors
-
-
 def _dot(one: Floats, other: Floats, controls: LeastSquares) -> Floats:
     "The weighted inner product of each column of `one` with the same of `other`."
-    return np.asarray(np.einsum("ij,ij->j", controls.weights * one, other))
+    return np.asarray(np.einsum("ij,ij,i->j", one, other, controls.weights[:, 0]))
 
 
 def _orthonormal(
@@ -75,15 +74,31 @@ def _studentized(
 
 # %% ../../nbs/estimation/fisher.ipynb #b2fcc003
 CELLS_AT_ONCE = 100_000  # Units times assignments: they stay in the processor's cache
-FEWEST_AT_ONCE = 16
+HALF_WORD = 32  # The fewest assignments that one walk over the links serves
+
+Batch: TypeAlias = tuple[Mask, list[Floats]]  # Units by assignments of own treatment, and of each exposure
 
 
-def _batches(draws: Draws, units: Indices) -> Iterator[tuple[Mask, list[Floats]]]:
-    "For a few assignments at a time, units by assignments of own treatment and of each exposure."
-    exposures, m = [x.take(units) for x in draws.x], draws.pool.m
-    for chosen in np.array_split(np.arange(m), max(1, m // max(CELLS_AT_ONCE // len(units), FEWEST_AT_ONCE))):
-        z = unpack(take_columns(draws.pool.z[units], chosen), len(chosen))
-        yield z, [replace(x, bits=take_columns(x.bits, chosen), m=len(chosen)).matrix() for x in exposures]
+def _unpacked(draws: Draws, units: Indices, start: int, count: int) -> Batch:
+    "So many assignments, from the start of a word or within one."
+    words, m = slice(start // 64, (start + count + 63) // 64), min(count, draws.pool.m - start)
+    z, *x = (
+        replace(one, bits=np.ascontiguousarray(one.bits[:, words] >> np.uint64(start % 64)), m=m).rows(units)
+        for one in (Amounts(draws.pool.z, draws.pool.m), *draws.x)
+    )
+    return z, [np.asarray(one, float) for one in x]
+
+
+def _batches(draws: Draws, units: Indices) -> Iterator[Batch]:
+    "The pool, a few assignments at a time, or one at a time for very many units."
+    fit = CELLS_AT_ONCE // len(units)
+    count = fit - fit % 64 or HALF_WORD
+    for start in range(0, draws.pool.m, count):
+        z, x = _unpacked(draws, units, start, count)
+        if fit > 1:
+            yield z, x
+        else:
+            yield from ((z[:, [k]], [one[:, k, None].copy() for one in x]) for k in range(z.shape[1]))
 
 
 class _Regression(NamedTuple):
@@ -95,7 +110,8 @@ class _Regression(NamedTuple):
 
     @classmethod
     def of(cls, recentring: Recentring, draws: Draws, units: Indices, with_products: bool) -> _Regression:
-        expectation, (z, x) = recentring.expectation, next(_batches(draws, units))
+        expectation = recentring.expectation
+        z, x = _unpacked(draws, units, 0, max(CELLS_AT_ONCE // len(units), HALF_WORD // 2))
         centres = recentring.exposures.centres(expectation, np.ones((len(x), 2), bool))[:, units]
         varying = {}
         for k, (one, given) in enumerate(zip(x, expectation.given[:, 1, units], strict=True)):
@@ -105,7 +121,7 @@ class _Regression(NamedTuple):
 
     def columns(self, z: Mask, x: Sequence[Floats]) -> list[Floats]:
         "The exposures, then own treatment, and then any products of the two."
-        exposures = [x[k] - np.where(z, centre[:, 1:], centre[:, :1]) for k, centre in self.centres.items()]
+        exposures = [x[k] - (centre[:, :1] + z * np.diff(centre)) for k, centre in self.centres.items()]
         return [*exposures, z - self.chance, *(z * one for one in exposures if self.with_products)]
 
     def changes(self, extremes: Extremes, units: Indices, weights: Floats) -> Floats:
@@ -150,22 +166,26 @@ def _statistics(
 ) -> tuple[Floats, Floats]:
     "Terms by outcomes by assignments of the statistic; and the direct one's numerator, lastly for an effect of 1."
     y, exposures = controls.residuals(y), recentring.exposures
-    variances = partial(exposures.overlap_for_direct.variances, units)
+    variances = exposures.overlap_for_direct.variances(units)
     regression = _Regression.of(recentring, draws, units, with_products=total)
     own = len(regression.centres)
     changes = np.zeros(own + 1)
     if total:
         assert exposures.extremes is not None
         changes = regression.changes(exposures.extremes, units, controls.weights[:, 0])
-    weighted, studentized, numerators = controls.weights * np.c_[y, z[units]], [], []
-    for batch in _batches(draws, units):
+    weighted = controls.weights * np.c_[y, z[units]]
+
+    def of_batch(batch: Batch) -> tuple[list[list[Floats]], Floats]:
         columns, moved = _orthonormal(regression.columns(*batch), controls, changes)
         terms = [(columns[: own + 1], columns[own])]
         if total:
             moved /= np.linalg.norm(moved, axis=0) + ~moved.any(axis=0)
             terms.append((columns, np.asarray(sum(map(np.multiply, columns, moved)))))
-        studentized.append([[_studentized(one, *term, controls, variances) for one in y.T] for term in terms])
-        numerators.append(weighted.T @ columns[own])
+        studentized = [[_studentized(one, *term, controls, variances) for one in y.T] for term in terms]
+        return studentized, weighted.T @ columns[own]
+
+    found = in_threads(of_batch, _batches(draws, units), threads_for(len(units) * draws.pool.m // 8))
+    studentized, numerators = zip(*found, strict=True)
     return np.concatenate(studentized, axis=2), np.hstack(numerators)
 
 # %% ../../nbs/estimation/fisher.ipynb #b5f47b48

@@ -5,11 +5,11 @@
 # %% ../../nbs/estimation/overlap.ipynb #de248d09
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import zip_longest
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,7 @@ from bicliquert.exposures.mappings import Exposure, outer_neighbours_of
 from bicliquert.exposures.neighbours import Links, itself, require_pairs, tidy
 
 # %% auto #0
-__all__ = ['LONGEST_WALK', 'PARTS', 'ENOUGH_ROWS', 'MOST_LINKS', 'Overlap', 'overlap_of', 'linked_directly']
+__all__ = ['LONGEST_WALK', 'PARTS', 'ENOUGH_ROWS', 'Variances', 'MOST_LINKS', 'Overlap', 'overlap_of', 'linked_directly']
 
 # %% ../../nbs/estimation/overlap.ipynb #27c49d29
 @kernel
@@ -66,6 +66,8 @@ LONGEST_WALK = 4e9  # Steps; about a quarter of a minute
 PARTS = 2  # For each thread. Early kinds have more later ones, so equal parts take unequal times
 ENOUGH_ROWS = 20_000  # A sum over this many kinds, scaled up, is good to about 1%
 
+Variances: TypeAlias = Callable[[Floats], Floats]  # From units by columns of errors
+
 
 @dataclass(frozen=True, eq=False)
 class Overlap:
@@ -97,11 +99,21 @@ class Overlap:
         own, later, scale = _walked(self, units, values, roughly)
         return np.asarray(scale * np.einsum("ij,ij->j", own, own + 2 * later))
 
-    def variances(self, units: Indices, values: Floats) -> Floats:
-        "The same, roughly, and never less than the sum over single kinds."
-        own, later, scale = _walked(self, units, values, roughly=True)
-        squares, products = np.einsum("ij,ij->j", own, own), np.einsum("ij,ij->j", own, later)
-        return np.asarray(scale * (squares + 2 * np.maximum(products, 0)))
+    def variances(self, units: Indices) -> Variances:
+        "A function for many such sums: roughly, and never less than the sum over single kinds."
+        kind = self.kind[units]
+        rows, scale = _some_of(np.flatnonzero(np.bincount(kind)))
+        met: Any = (self.sources[rows] @ self.reach).tocoo()
+        is_later = met.col > rows[met.row]
+        later = sparse.csr_array((np.ones(is_later.sum()), (met.row[is_later], met.col[is_later])), met.shape)
+
+        def of_columns(values: Floats) -> Floats:
+            by_kind = _add_by_kind(kind, np.ascontiguousarray(values, float), later.shape[1])
+            own = by_kind[rows]
+            squares, products = np.einsum("ij,ij->j", own, own), np.einsum("ij,ij->j", own, later @ by_kind)
+            return np.asarray(scale * (squares + 2 * np.maximum(products, 0)))
+
+        return of_columns
 
     def pair_products(self, units: Indices, values: Floats) -> Floats:
         "The same for every two columns, as a matrix."
@@ -119,13 +131,18 @@ def _add_by_kind(kind: Indices, values: Floats, n_kinds: int) -> Floats:
     return sums
 
 
+def _some_of(rows: Indices) -> tuple[Indices, int]:
+    "Enough rows for a rough sum, and how many each stands for."
+    step = 1 + len(rows) // ENOUGH_ROWS
+    return rows[::step].copy(), step
+
+
 def _walked(overlap: Overlap, units: Indices, values: Floats, roughly: bool) -> tuple[Floats, Floats, int]:
     "The values of each kind, and those of the later kinds that overlap it. Roughly, of one kind in so many."
     sources, reach = overlap.sources, overlap.reach
     by_kind = _add_by_kind(overlap.kind[units], np.ascontiguousarray(values, float), sources.shape[0])
     rows = np.flatnonzero(by_kind.any(axis=1))
-    step = 1 + len(rows) // ENOUGH_ROWS if roughly else 1
-    rows = rows[::step].copy()
+    rows, step = _some_of(rows) if roughly else (rows, 1)
     walk = partial(
         _sum_over_later, sources.indptr, sources.indices, reach.indptr, reach.indices, values=by_kind
     )

@@ -186,7 +186,7 @@ def _described(row: Row, plan: _Plan, wanted: Wanted, fitted: Fitted, request: R
     row = row._replace(
         control_mean=float(term.control.values[fitted.column]),
         n_exposed=int(term.exposed.sum()),
-        n_clusters=len(np.unique(model.cluster[term.about])),
+        n_clusters=int(np.count_nonzero(np.bincount(model.cluster[term.about]))),
         first_stage=term.first_stage,
         first_stage_f=term.first_stage_f,
     )

@@ -57,12 +57,13 @@ def _forecast(recentring: Recentring, baseline: Baseline, rng: np.random.Generat
     lengths, noise = [], []
     concentration: list[float] = []
     variances: list[float] = []
+    variances_of = overlap.variances(units)
     y = None if baseline.y is None else controls.residuals(baseline.y[units])
     for direction, length in unexplained_treatment(recentring, draws, units, controls):
         lengths.append(length)
         noise.append(np.ones(len(length)) if y is None else y @ direction)
         if y is not None and len(variances) < DRAWS_FOR_LEAN:
-            variances.extend(overlap.variances(units, direction * y[:, None]))
+            variances.extend(variances_of(direction * y[:, None]))
         if len(concentration) < DRAWS:  # The reciprocal of the number of independent neighbourhoods
             concentration.extend(overlap.pair_sums(units, np.square(direction[:, :DRAWS]), roughly=True))
     weights = draws.pool.weights / draws.pool.weights.sum()
