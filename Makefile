@@ -25,9 +25,10 @@ paper: .venv/installed
 	$(MAKE) export
 
 benchmarks: .venv/installed
-	for name in methods doses table_power table_errors effects_errors coverage_grid table_speed sequential sequential_speed planning scale reading decompositions; do \
+	for name in methods doses table_power table_errors effects_errors coverage_grid table_speed sequential sequential_speed scale reading decompositions; do \
 		TQDM_DISABLE=1 $(BIN)/python benchmarks/$$name.py || exit 1; \
 	done
+	TQDM_DISABLE=1 $(BIN)/python benchmarks/planning.py --most-merged 30
 
 installed: .venv/installed
 	scripts/check_installed.sh

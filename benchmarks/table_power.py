@@ -1,4 +1,4 @@
-"""The power of the results table's test, one-sided at 5%. Give a CSV of coordinates to use another city."""
+"""The power of the test in `analyze`, one-sided at 5%. Give a CSV of coordinates to use another city."""
 
 from dataclasses import replace
 
@@ -51,30 +51,30 @@ def powers(p, exposure, outcomes):
 
 
 def main():
-    columns = ["One draw, plain statistic", "The table"]
+    columns = ["One conditioning, plain statistic", "`analyze`"]
     found = powers(0.1, bq.Spatial(COORDS, 0.01), list(OUTCOMES.values()))
     table(
-        "Real outcomes",
+        "Skewed and correlated outcomes",
         ["Outcome", *columns],
         [[name, *map(with_error, one)] for name, one in zip(OUTCOMES, found, strict=True)],
     )
 
     settings = [(p, radius) for p in (0.1, 0.2) for radius in (0.005, 0.01, 0.05)]
     found = [powers(p, bq.Spatial(COORDS, radius), [OUTCOMES["w + 0.3x"]])[0] for p, radius in settings]
-    rows = [[*setting, *map(with_error, one)] for setting, one in zip(settings, found, strict=True)]
+    rows = [[*setting, with_error(one[1])] for setting, one in zip(settings, found, strict=True)]
     table(
         "Six settings",
-        ["Treated", "Radius", *columns],
-        [*rows, ["mean", "", *np.mean(found, axis=(0, 2)).round(3)]],
+        ["Treated", "Radius", "`analyze`"],
+        [*rows, ["mean", "", np.mean(found, axis=(0, 2))[1].round(3)]],
     )
 
     rows = []
     for p, radius, effect in [(0.1, 0.05, 0.07), (0.2, 0.05, 0.07), (0.1, 0.02, 0.15)]:
         outcome = [lambda x, rng, effect=effect: normal(rng) + effect * x]
         rows.append(
-            [p, radius, effect, *map(with_error, powers(p, bq.Dose(bq.Spatial(COORDS, radius)), outcome)[0])]
+            [p, radius, effect, with_error(powers(p, bq.Dose(bq.Spatial(COORDS, radius)), outcome)[0, 1])]
         )
-    table("Doses", ["Treated", "Radius", "Effect per neighbour", *columns], rows)
+    table("Doses", ["Treated", "Radius", "Effect per neighbour", "`analyze`"], rows)
 
 
 if __name__ == "__main__":
