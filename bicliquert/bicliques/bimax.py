@@ -9,18 +9,17 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, repeat
 from typing import Any, NamedTuple, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from bicliquert.bicliques.graph import Biclique, Graph, check_graph
 from bicliquert.core.bits import Bits, Indices, ones
 from bicliquert.core.checks import whole_number
-from bicliquert.core.kernels import Function, kernel, lowest_bit, popcount
+from bicliquert.core.kernels import kernel, lean_kernel, lowest_bit, popcount
 
 # %% auto #0
-__all__ = ['as_int64', 'FOUND', 'FINISHED', 'OUT_OF_STEPS', 'OUT_OF_ROOM', 'Enumeration', 'inlined_kernel', 'new_enumeration',
-           'words_at', 'restart', 'advance', 'write_columns', 'maximal_bicliques']
+__all__ = ['as_int64', 'FOUND', 'FINISHED', 'OUT_OF_STEPS', 'OUT_OF_ROOM', 'Enumeration', 'new_enumeration', 'words_at',
+           'restart', 'advance', 'write_columns', 'maximal_bicliques']
 
 # %% ../../nbs/bicliques/bimax.ipynb #bae9be76
 _NODE = np.dtype(
@@ -69,15 +68,6 @@ class Enumeration(NamedTuple):
 # %% ../../nbs/bicliques/bimax.ipynb #20eea915
 # numba compiles a kernel again for each literal that it is passed. Wrapped in this, one is just an integer.
 as_int64 = cast("Callable[[int], int]", np.int64)
-
-
-def inlined_kernel(function: Function) -> Function:
-    """A kernel that is compiled into its callers, and counts no references to arrays, so it may make none.
-
-    Passing the arrays of an `Enumeration`, and counting them, would cost as much as a small step's work.
-    """
-    compile_inline = numba.njit(forceinline=True, _nrt=False, nogil=True, error_model="numpy")
-    return cast(Function, compile_inline(function))
 
 # %% ../../nbs/bicliques/bimax.ipynb #1580db5c
 _LEVELS_OF_ROOM = 128  # Lists of rows shrink on the way down, so room for this many full ones seldom runs out
@@ -133,7 +123,7 @@ def _gather(matrix: Bits, row: int, columns: Indices, count: int) -> None:
     matrix[len(matrix) - 1, row] = word
 
 # %% ../../nbs/bicliques/bimax.ipynb #02551d5b
-@inlined_kernel
+@lean_kernel
 def _compact(enumeration: Enumeration, depth: int) -> None:
     "Copy the columns of a node into the spare word of its members and of its other rows."
     node = enumeration.nodes[depth]
@@ -155,7 +145,7 @@ def _compact(enumeration: Enumeration, depth: int) -> None:
 _STEPS_TO_OPEN = 16  # What a node costs besides the words that it reads
 
 
-@inlined_kernel
+@lean_kernel
 def _open(enumeration: Enumeration, depth: int, parent: Any) -> None:
     "Fill in the node at `depth`, whose columns are set, from the rows of its `parent`."
     edges, rows, n_shared, state = (
@@ -221,7 +211,7 @@ def restart(
 _STEPS_TO_TRY = 4  # What trying a row costs, besides one step for each excluded row
 
 
-@inlined_kernel
+@lean_kernel
 def _leaves_new_columns(edges: Bits, columns: Bits, rows: Any, state: Any, node: Any, depth: int) -> bool:
     "Set the columns that the node's next row leaves to a child, and say whether no excluded row has them all."
     low, high = words_at(state, depth + 1, len(edges))
@@ -241,7 +231,7 @@ FOUND, FINISHED, OUT_OF_STEPS, OUT_OF_ROOM = range(4)  # Why `advance` has stopp
 _FEW_UNTRIED = 6  # With no more untried rows than this, a node has too little below it to repay compacting
 
 
-@inlined_kernel
+@lean_kernel
 def advance(enumeration: Enumeration) -> int:
     "Go on to the next maximal biclique, which is then the current node, or say why not."
     edges, rows, state = enumeration.edges, enumeration.rows, enumeration.state

@@ -17,7 +17,6 @@ from bicliquert.bicliques.bimax import (
     Enumeration,
     advance,
     as_int64,
-    inlined_kernel,
     new_enumeration,
     restart,
     words_at,
@@ -27,7 +26,7 @@ from bicliquert.bicliques.graph import Graph
 from bicliquert.bicliques.theta import scored_conditions, squared_theta0
 from bicliquert.bicliques.ties import FEW_UNITS, can_reject
 from bicliquert.core.bits import Floats, Indices, Mask, pack, row_counts
-from bicliquert.core.kernels import kernel, popcount
+from bicliquert.core.kernels import kernel, lean_kernel, popcount
 from bicliquert.core.least_squares import covariate_basis
 
 # %% auto #0
@@ -42,7 +41,7 @@ class _Sums(NamedTuple):
     projections: Floats  # The sum of each basis vector of the covariates; vectors by columns
 
 
-@inlined_kernel
+@lean_kernel
 def _sum_columns(enumeration: Enumeration, condition: int, basis: Floats, sums: _Sums) -> None:
     "Fill in `sums` for the current biclique, taking the cells in one `condition` as the exposed ones."
     conditions, columns, depth = enumeration.conditions, enumeration.columns, enumeration.state.depth
@@ -80,7 +79,7 @@ _CELLS_IN_A_STEP = 8  # Only exposed cells cost anything, so scoring is charged 
 _COVARIATES_TO_DOUBLE = 4  # And as much again for every so many covariates
 
 
-@inlined_kernel
+@lean_kernel
 def _squared_score(enumeration: Enumeration, basis: Floats, sums: _Sums) -> float:
     "Θ̂₀² of the current biclique, less what an orthonormal `basis` of covariates absorbs."
     state = enumeration.state

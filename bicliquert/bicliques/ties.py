@@ -8,10 +8,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from bicliquert.bicliques.bimax import inlined_kernel
 from bicliquert.bicliques.graph import Graph
 from bicliquert.core.bits import Bits, Indices, Mask, pack
-from bicliquert.core.kernels import kernel, popcount
+from bicliquert.core.kernels import kernel, lean_kernel, popcount
 
 # %% auto #0
 __all__ = ['FEW_UNITS', 'can_reject', 'biclique_can_reject']
@@ -33,7 +32,7 @@ def _varying(conditions: Bits, rows: NDArray[np.uint32], mask: Bits, low: int, h
 _NO_DIFFERENCE = -1
 
 
-@inlined_kernel
+@lean_kernel
 def _column_number(conditions: Bits, rows: NDArray[np.uint32], counted: Mask, column: int) -> int:
     "The exposures of the `counted` rows as the digits of one number, or `_NO_DIFFERENCE` if all are alike."
     bit = np.uint64(1) << np.uint64(column % 64)
