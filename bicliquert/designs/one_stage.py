@@ -115,7 +115,8 @@ class _OneStage(Design):
         names = few(self._clusters[c] for c in split)
         return (
             f"{spell('z')} treats part of cluster {names}, but the design treats clusters whole. If only some "
-            f"members could be treated, say which with {spell('Experiment(..., offered_to=...)')}."
+            f"members could be treated, say which with {spell('Experiment(..., offered_to=...)')}. "
+            "If some turned treatment down, give who was offered it, and not who took it."
         )
 
 # %% ../../nbs/designs/one_stage.ipynb #8bd1f55e
