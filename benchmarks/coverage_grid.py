@@ -235,7 +235,7 @@ def of_one_assignment(one, seen, variables, truths):
         std_errors, _ = sandwich(errors, [correction] * OUTCOMES, model.units, overlap)
         key = wanted, model.varies.tobytes()
         if key not in truths:
-            truths[key] = one.truth(wanted, model), "chance" in term_note(wanted, model, one.first)
+            truths[key] = one.truth(wanted, model), "assumes" in term_note(wanted, model, one.first)
         truth, weighted = truths[key]
         warns = one.is_custom or correction.independent < FEW_NEIGHBOURHOODS or weighted
         name = wanted.term, wanted.among, wanted.label
@@ -281,11 +281,11 @@ class Measured(NamedTuple):
         return self.warns or (unbiased and self.coverage >= LEAST_COVERAGE - allowance * self.coverage_error)
 
 
-def grid(designs, runs=50, again=500):
-    """A cell with a row that misses a limit by a standard error is measured afresh, on many more assignments."""
+def grid(designs, runs=150, again=1000):
+    """A cell with a row that misses a limit is measured afresh, on many more assignments."""
     for design, exposure, covariates in product(designs, EXPOSURES, COVARIATES):
         found = list(measure(design, exposure, covariates, runs))
-        if remeasured := not all(one.holds(allowance=1) for one in found):
+        if remeasured := not all(one.holds() for one in found):
             found = list(measure(design, exposure, covariates, again, seed=1))
         for one in found:
             fails = remeasured and not one.holds()

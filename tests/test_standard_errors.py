@@ -132,3 +132,25 @@ def test_some_cells_of_the_grid(cell):
     rows = list(measure(*cell, runs=40))
     assert sum(not row.warns for row in rows) >= 4
     assert [row for row in rows if not row.holds(allowance=3)] == []
+
+
+@pytest.mark.parametrize(
+    ("sizes", "chances", "cause"),
+    [
+        ([8, 8], [0.1, 0.1], None),
+        ([8, 8], [0.2, 0.5], "chance of treatment"),
+        ([4, 12], [0.5, 0.5], "dummies"),
+    ],
+)
+def test_the_total_says_when_units_are_weighted_unequally(sizes, chances, cause):
+    # In districts of 64 units, the dummies take 4/64 of a small village's variance and 12/64 of a large one's
+    village = np.repeat(np.arange(48), np.resize(sizes, 48))
+    chance = np.resize(chances, 48)
+    z = (np.random.default_rng(0).random(48) < chance)[village]
+    data = pd.DataFrame({"village": village, "district": pd.Categorical(village // 8), "z": z})
+    data = data.assign(chance=chance[village], y=np.random.default_rng(1).normal(size=len(z)))
+    experiment = bq.Experiment(data, "z", assigned_by="village", probability="chance")
+    near = bq.Dose(bq.Spatial(np.c_[np.arange(len(z)), np.zeros(len(z))], 6))
+    frame = experiment.effects("y", near, covariates="district", **QUICK).to_frame()
+    (note,) = frame.loc[frame["term"] == "total", "notes"]
+    assert cause in note if cause else "assumes" not in note

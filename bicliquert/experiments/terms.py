@@ -119,7 +119,7 @@ def why_left_out(wanted: Wanted, seen: Seen, eligible: Mask) -> str:
 
 # %% ../../nbs/experiments/terms.ipynb #f42587c2
 NEAR_AN_END = 0.2  # Within this share of the way from nobody treated to everyone
-UNEQUAL = 0.05  # The weights' standard deviation, as a share of their mean
+UNEQUAL = 0.03  # The weights' standard deviation, as a share of their mean
 FEW_AT_AN_END = 0.05  # Of the units that can be exposed
 SMALL_CLUSTER = 20  # With fewer members, one of them is over 5% of the others
 
@@ -152,14 +152,27 @@ def _how_far(model: Model) -> list[Floats]:
     return [x[most[:, k] != 0, k] / most[most[:, k] != 0, k] for k in columns if most[:, k].any()]
 
 
-def _weighs_unequally(model: Model) -> bool:
-    "Whether the direct effect weights the units far from equally, as their chances or their dummies differ."
+def _are_unequal(weights: Floats, model: Model) -> bool:
+    "`weights` has two independent copies. Their covariance is the weights' variance, free of simulation noise."
+    uncertain = model.recentring.expectation.uncertain[model.units]
+    if uncertain.sum() < 2:
+        return False
+    one, other = weights[:, uncertain]
+    std_error = np.var(one - other) / 2 / np.sqrt(len(np.unique(model.cluster[uncertain])))
+    return bool(np.cov(one, other)[0, 1] > max((UNEQUAL * one.mean()) ** 2, 3 * std_error))
+
+
+def _unequal_weights(model: Model) -> str:
+    "What makes the direct effect weight the units far from equally; empty if nothing does."
     recentring, regressors = model.recentring, model.regressors.take(model.units)
-    weights = recentring.expectation.chance[:, model.units].prod(axis=2)
+    by_chance = weights = recentring.expectation.chance[:, model.units].prod(axis=2)
     if has_dummies(regressors):
         weights = variance_of_treatment(recentring.draws, model.units, LeastSquares(regressors))
-    one, other = weights[:, recentring.expectation.uncertain[model.units]]
-    return bool(len(one) > 1 and np.cov(one, other)[0, 1] > (UNEQUAL * one.mean()) ** 2)
+    if not _are_unequal(weights, model):
+        return ""
+    return (
+        "the chance of treatment" if _are_unequal(by_chance, model) else "a unit's weight under the dummies"
+    )
 
 # %% ../../nbs/experiments/terms.ipynb #f03d9062
 def _one_fewer(model: Model, contrasts: Sequence[TableContrast]) -> str:
@@ -194,6 +207,6 @@ def term_note(wanted: Wanted, model: Model, contrasts: Sequence[TableContrast]) 
     treatable = extremes.everyone.z[model.units[model.within_reach]]
     if treatable.any() and not treatable.all():
         notes.append("The total's mean includes units that could be exposed but not treated.")
-    if _weighs_unequally(model):
-        notes.append("The total assumes that the direct effect does not vary with the chance of treatment.")
+    if cause := _unequal_weights(model):
+        notes.append(f"The total assumes that the direct effect does not vary with {cause}.")
     return " ".join(notes)
