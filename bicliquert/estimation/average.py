@@ -21,6 +21,7 @@ from bicliquert.estimation.dummies import (
     draws_for_dummies,
     has_dummies,
     least_share_left,
+    less_by_state,
     shift_for_dummies,
 )
 from bicliquert.estimation.expected import (
@@ -172,14 +173,13 @@ def _simulated_shifts(
             recentred = states - expectation.chance[1, included, 1:]
         else:
             given = expectation.given[slope.column, 1, included]
-            recentred = draws.x[slope.column].rows(included) - np.where(
-                states == 1, given[:, 1:], given[:, :1]
-            )
-            recentred *= np.isin(states, slope.own or (0,))
+            recentred = less_by_state(draws.x[slope.column].rows(included), states, given)
+            recentred *= np.isin(states, slope.own or (0,), kind="sort")  # The default copies them as indices
         shift, left = shift_for_dummies(recentred, states, halves, regression, slope is None)
         shifts.append(shift)
         before.append((root * recentred[some]).ravel())
         after.append((root * left[some]).ravel())
+        del recentred, left
     least = LEAST_LEFT if np.any(shifts) else NOTHING_LEFT
     return shifts if least_share_left(np.transpose(before), np.transpose(after)) > least else None
 

@@ -8,7 +8,8 @@ from __future__ import annotations
 import numpy as np
 
 from bicliquert.core.bits import Floats, Indices, Mask
-from bicliquert.core.least_squares import LeastSquares, Regressors, members_of
+from bicliquert.core.kernels import kernel
+from bicliquert.core.least_squares import LeastSquares, Regressors
 from bicliquert.core.streams import stream
 from bicliquert.estimation.expected import (
     LEFT_OUT,
@@ -22,16 +23,29 @@ from bicliquert.estimation.sandwich import MANY_COLUMNS
 
 # %% auto #0
 __all__ = ['HARMLESS_BIAS', 'CLEARLY', 'ROUNDING', 'SETTLED', 'MOST_ROUNDS', 'LEAST_LEFT', 'NOTHING_LEFT', 'CELLS',
-           'FEWEST_DRAWS', 'MOST_DRAWS', 'shift_for_dummies', 'least_share_left', 'has_dummies', 'draws_for_dummies',
-           'variance_of_treatment']
+           'FEWEST_DRAWS', 'MOST_DRAWS', 'shift_for_dummies', 'less_by_state', 'least_share_left', 'has_dummies',
+           'draws_for_dummies', 'variance_of_treatment']
 
 # %% ../../nbs/estimation/dummies.ipynb #b44a9d26
-def _fitted(values: Floats, weights: Floats, regression: LeastSquares) -> Floats:
-    "Units by assignments: what the dummies fit of `values`. A unit that is left out has weight 0."
-    members = members_of(regression.group)
-    in_group = np.asarray(members @ weights)
-    fitted = ((members @ (weights * values)) / np.where(in_group > 0, in_group, 1))[regression.group]
+@kernel
+def _group_sums(values: Floats, compared: Mask, weights: Floats, group: Indices, n_groups: int) -> Floats:
+    "Two tables of groups by assignments, over the units that are compared: of weight, and of weight times value."
+    sums = np.zeros((2, n_groups, values.shape[1]))
+    for unit in range(len(values)):
+        for k in range(values.shape[1]):
+            weight = weights[unit] * compared[unit, k]
+            sums[0, group[unit], k] += weight
+            sums[1, group[unit], k] += weight * values[unit, k]
+    return sums
+
+
+def _fitted(values: Floats, compared: Mask, regression: LeastSquares) -> Floats:
+    "Units by assignments: what the dummies fit of `values`."
+    group = regression.group
+    in_group, totals = _group_sums(values, compared, regression.weights[:, 0], group, int(group.max()) + 1)
+    fitted = (totals / np.where(in_group > 0, in_group, 1))[group]
     if regression.basis.shape[1] >= MANY_COLUMNS:  # To first order, as a regression for each draw is too slow
+        weights = regression.weights * compared
         share_compared = weights.sum(axis=0) / len(weights)
         slopes = regression.basis.T @ (weights * (values - fitted))
         fitted += regression.basis @ (slopes / np.maximum(share_compared, 1e-9))
@@ -67,29 +81,36 @@ def shift_for_dummies(
     is_own: bool = False,  # Whether it is own treatment itself, which needs no shift
 ) -> tuple[Floats, Floats]:
     "The shift, by units and own treatments; and what it and the dummies leave of the instrument."
-    weights = regression.weights * (states != LEFT_OUT)
+    compared = states != LEFT_OUT
     chance = sums_by_state(np.ones(states.shape), states, halves)
     shift = np.zeros((len(states), 2))
     for round_ in range(MOST_ROUNDS):
-        instrument = recentred - np.where(states == 1, shift[:, 1:], shift[:, :1])
-        fitted = _fitted(instrument, weights, regression)
-        left = instrument - fitted
+        instrument = less_by_state(recentred, states, shift) if round_ else recentred
+        fitted = _fitted(instrument, compared, regression)
         leak = -sums_by_state(fitted, states, halves) / np.where(chance > 0, chance, 1)
-        if round_ == 0 and (
-            is_own or _is_harmless(leak, chance.mean(axis=0), _mean_square(left, weights, halves), regression)
-        ):
-            break
+        left = np.subtract(instrument, fitted, out=fitted)  # These arrays are the largest of a table
+        if round_ == 0:
+            variance = _mean_square(left, compared, halves, regression)
+            if is_own or _is_harmless(leak, chance.mean(axis=0), variance, regression):
+                break
         previous, shift = shift, _within_groups(leak, chance, regression)
         if np.linalg.norm(shift - previous) <= SETTLED * np.linalg.norm(shift):
             break
     return shift, left
 
 # %% ../../nbs/estimation/dummies.ipynb #57efd0df
-def _mean_square(values: Floats, weights: Floats, halves: Floats) -> float:
+def less_by_state(values: Floats | Mask, states: States, amounts: Floats) -> Floats:
+    "`amounts` has one column for when a unit is untreated, and one for when it is treated."
+    taken = np.where(states == 1, amounts[:, 1:], amounts[:, :1])
+    return np.subtract(values, taken, out=taken)
+
+
+def _mean_square(values: Floats, compared: Mask, halves: Floats, regression: LeastSquares) -> float:
     "Of the weighted values, over the units that are compared and the simulated assignments."
-    weighted, probability = weights * values, halves.sum(axis=0)
-    n_compared = np.count_nonzero(weights, axis=0) @ probability
-    return float(np.einsum("ij,ij->j", weighted, weighted) @ probability / max(n_compared, 1))
+    weights, probability = regression.weights[:, 0], halves.sum(axis=0)
+    n_compared = compared.sum(axis=0, where=regression.weights > 0) @ probability
+    squares = np.einsum("ik,ik,ik,k->i", values, values, compared, probability)
+    return float(np.square(weights) @ squares / max(n_compared, 1))
 
 
 def _within_groups(leak: Floats, chance: Floats, regression: LeastSquares) -> Floats:
