@@ -192,7 +192,7 @@ class Coverage(NamedTuple):
             known.append(treated)
         return np.where(covered, ready, NEVER), np.array(known, float).reshape(-1, len(own)).T
 
-
+# %% ../../nbs/conditioning/reach.ipynb #c17fd61d
 def coverage_of(setting: Setting) -> Coverage:
     "What the null of a setting asks of a focal unit."
     hypothesis, n, units = setting.hypothesis, setting.design.n, setting.units

@@ -76,7 +76,7 @@ def _changes(pool: StepPool, columns: Indices, n_sources: int) -> Floats:
                 place = place + 1 if place + 1 < len(circle) else 0
     return changes
 
-
+# %% ../../nbs/conditioning/step_pools.ipynb #9a6ae57a
 @lean_kernel
 def _unroll(values: Floats, place: int, line: Floats) -> None:
     "Fill `line` with `values`, from `place` on and round again."

@@ -100,7 +100,7 @@ def shift_for_dummies(
 
 # %% ../../nbs/estimation/dummies.ipynb #57efd0df
 def less_by_state(values: Floats | Mask, states: States, amounts: Floats) -> Floats:
-    "`amounts` has one column for when a unit is untreated, and one for when it is treated."
+    "`values`, less each unit's first amount where it is untreated, and its second where it is treated."
     taken = np.where(states == 1, amounts[:, 1:], amounts[:, :1])
     return np.subtract(values, taken, out=taken)
 

@@ -100,7 +100,7 @@ def _batches(draws: Draws, units: Indices) -> Iterator[Batch]:
         else:
             yield from ((z[:, [k]], [one[:, k, None].copy() for one in x]) for k in range(z.shape[1]))
 
-
+# %% ../../nbs/estimation/fisher.ipynb #189f24ee
 class _Regression(NamedTuple):
     "How an assignment becomes the columns of the regression."
 

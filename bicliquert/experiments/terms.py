@@ -16,7 +16,7 @@ from bicliquert.core.spelling import spell
 from bicliquert.designs.design import randomization_of
 from bicliquert.designs.two_stage import TwoStageRandomization
 from bicliquert.estimation.average import NEGLIGIBLE, Recentring
-from bicliquert.estimation.dummies import has_dummies, variance_of_treatment
+from bicliquert.estimation.dummies import CLEARLY, has_dummies, variance_of_treatment
 from bicliquert.estimation.expected import Comparison, Mappings, Seen
 from bicliquert.estimation.model import Key, Model, Term, terms_of
 from bicliquert.estimation.shares import Shares
@@ -153,13 +153,13 @@ def _how_far(model: Model) -> list[Floats]:
 
 
 def _are_unequal(weights: Floats, model: Model) -> bool:
-    "`weights` has two independent copies. Their covariance is the weights' variance, free of simulation noise."
+    "Whether the weights clearly vary. Their variance is the covariance of two independently simulated copies."
     uncertain = model.recentring.expectation.uncertain[model.units]
     if uncertain.sum() < 2:
         return False
     one, other = weights[:, uncertain]
     std_error = np.var(one - other) / 2 / np.sqrt(len(np.unique(model.cluster[uncertain])))
-    return bool(np.cov(one, other)[0, 1] > max((UNEQUAL * one.mean()) ** 2, 3 * std_error))
+    return bool(np.cov(one, other)[0, 1] > max((UNEQUAL * one.mean()) ** 2, CLEARLY * std_error))
 
 
 def _unequal_weights(model: Model) -> str:

@@ -83,7 +83,7 @@ def _path(gaps: Floats, slopes: Floats, terms: Floats, crossed: Indices) -> Floa
         path[k + 1] = path[k] + terms[step, beaten[step]] - before
     return path
 
-
+# %% ../../nbs/inference/sequential.ipynb #72e90538
 class NormalCurve(NamedTuple):
     "The z-score of every constant effect: `z_scores[k]`, from `ends[k]` to `ends[k + 1]`."
 

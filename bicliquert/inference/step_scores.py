@@ -140,7 +140,7 @@ def _means_over(
                 means[row, k, version] = total / max(taken, 1)
     return means
 
-
+# %% ../../nbs/inference/step_scores.ipynb #27f44dfa
 @kernel
 def _group_means(group: Indices, values: Floats) -> Floats:
     totals, sizes = np.zeros((group.max() + 1, values.shape[1])), np.zeros(group.max() + 1)
